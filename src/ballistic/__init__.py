@@ -1,0 +1,30 @@
+"""Ballistic annihilation on a line: simulation, exact results and analysis."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ballistic.api import annihilate, simulate
+    from ballistic.store import open_store
+
+__all__ = ["annihilate", "open_store", "simulate"]
+
+# Imported on first use, so that the command line and the Snakefile start quickly.
+_HOMES = {"annihilate": "api", "simulate": "api", "open_store": "store"}
+_PACKAGES = ("analysis", "model", "theory")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"ballistic.{_HOMES[name]}"), name)
+    if name in _PACKAGES:
+        return import_module(f"ballistic.{name}")
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("ballistic-annihilation")
+    raise AttributeError(f"module 'ballistic' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PACKAGES, "__version__"]

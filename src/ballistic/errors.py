@@ -1,0 +1,9 @@
+"""Errors that users can act on. The command line prints them without a traceback."""
+
+
+class BallisticError(Exception):
+    """A failure whose message names the cause and the remedy."""
+
+
+class InputError(BallisticError, ValueError):
+    """A value that cannot be used."""

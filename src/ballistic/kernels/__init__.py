@@ -1,0 +1,1 @@
+"""Compiled code on plain arrays, and its plain reference twin."""

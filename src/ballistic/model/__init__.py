@@ -1,0 +1,24 @@
+"""What is simulated: velocity distributions, laws of gaps, points and the time grid."""
+
+from ballistic.model.canonical import canonical, whole_number
+from ballistic.model.distribution import MAX_VELOCITIES, Distribution
+from ballistic.model.mixture import SYMMETRIC_SPECIES, Mixture
+from ballistic.model.point import Point
+from ballistic.model.spacing import POISSON, Spacing
+from ballistic.model.times import MAX_TIME, MIN_TIME, last_grid_time, time_grid
+
+__all__ = [
+    "MAX_TIME",
+    "MAX_VELOCITIES",
+    "MIN_TIME",
+    "POISSON",
+    "SYMMETRIC_SPECIES",
+    "Distribution",
+    "Mixture",
+    "Point",
+    "Spacing",
+    "canonical",
+    "last_grid_time",
+    "time_grid",
+    "whole_number",
+]

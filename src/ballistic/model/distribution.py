@@ -1,0 +1,70 @@
+"""A discrete velocity distribution in canonical form."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from ballistic.errors import InputError
+from ballistic.model.canonical import canonical
+
+MAX_VELOCITIES = 256
+MAX_SPEED = 1e6
+SUM_TOLERANCE = 1e-6
+FRACTION_DECIMALS = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Distribution:
+    """Ascending velocities and their positive fractions. Build one with `Distribution.of`."""
+
+    velocities: tuple[float, ...]
+    fractions: tuple[float, ...]
+
+    @classmethod
+    def of(cls, velocities: Iterable[float], fractions: Iterable[float]) -> Self:
+        """Check, sort and round a distribution, and drop the species that never occur."""
+        speeds = [canonical(v) for v in _finite_numbers("velocities", velocities)]
+        shares = _finite_numbers("fractions", fractions)
+        _check_velocities(speeds)
+        _check_fractions(shares, len(speeds))
+        total = math.fsum(shares)
+        rounded = (round(share / total, FRACTION_DECIMALS) for share in shares)
+        present = sorted((v, p) for v, p in zip(speeds, rounded, strict=True) if p > 0)
+        return cls(tuple(v for v, _ in present), tuple(p for _, p in present))
+
+    @property
+    def span(self) -> float:
+        """The largest relative speed."""
+        return self.velocities[-1] - self.velocities[0]
+
+
+def _finite_numbers(name: str, values: Iterable[float]) -> list[float]:
+    try:
+        numbers = [float(value) for value in values]
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {values!r}; give a flat list of numbers") from None
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(f"{name} is {numbers}; every entry must be finite")
+    return numbers
+
+
+def _check_velocities(velocities: list[float]) -> None:
+    if not 1 <= len(velocities) <= MAX_VELOCITIES:
+        raise InputError(f"there are {len(velocities)} velocities; give 1 to {MAX_VELOCITIES}")
+    if len(set(velocities)) < len(velocities):
+        raise InputError(f"velocities is {velocities}; list each once, with its total fraction")
+    if max(map(abs, velocities)) > MAX_SPEED:
+        raise InputError(f"velocities is {velocities}; choose units with speeds ≤ {MAX_SPEED:g}")
+
+
+def _check_fractions(fractions: list[float], count: int) -> None:
+    if len(fractions) != count:
+        raise InputError(
+            f"there are {count} velocities and {len(fractions)} fractions; "
+            "give one fraction per velocity"
+        )
+    if min(fractions) < -(10.0**-FRACTION_DECIMALS):
+        raise InputError(f"fractions is {fractions}; none may be negative")
+    if abs(sum(fractions) - 1) > SUM_TOLERANCE:
+        raise InputError(f"fractions {fractions} sum to {sum(fractions):.9g}; make them sum to 1")

@@ -1,0 +1,84 @@
+"""Named species over a velocity distribution: the paper's model families."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from ballistic.errors import InputError
+from ballistic.model.canonical import canonical
+from ballistic.model.distribution import Distribution
+
+SYMMETRIC_SPECIES = ("fast_left", "slow_left", "stationary", "slow_right", "fast_right")
+
+
+@dataclass(frozen=True, slots=True)
+class Mixture:
+    """Species in ascending order of velocity, those with fraction 0 included."""
+
+    species: tuple[str, ...]
+    velocities: tuple[float, ...]
+    distribution: Distribution
+
+    @property
+    def fractions(self) -> tuple[float, ...]:
+        """The initial concentration of each species."""
+        present = dict(zip(self.distribution.velocities, self.distribution.fractions, strict=True))
+        return tuple(present.get(velocity, 0.0) for velocity in self.velocities)
+
+    @classmethod
+    def symmetric(cls, *, p0: float = 0.0, p1: float = 0.0, epsilon: float | None = None) -> Self:
+        """A fraction `p0` at rest, `p1` at speed `epsilon` and the rest at speed 1.
+
+        Without `epsilon` the two slow species are empty and their velocity is NaN.
+        """
+        fast = _remainder(p0=p0, p1=p1) / 2
+        if epsilon is None:
+            if p1 > 0:
+                raise InputError(f"p1 is {p1:g} but epsilon is not set; give the slow speed")
+            distribution = Distribution.of((-1, 0, 1), (fast, p0, fast))
+            return cls(SYMMETRIC_SPECIES, (-1.0, math.nan, 0.0, math.nan, 1.0), distribution)
+        slow = canonical(check_epsilon(epsilon))
+        velocities = (-1.0, -slow, 0.0, slow, 1.0)
+        fractions = (fast, p1 / 2, p0, p1 / 2, fast)
+        return cls(SYMMETRIC_SPECIES, velocities, Distribution.of(velocities, fractions))
+
+    @classmethod
+    def asymmetric(cls, *, p0: float, p_plus: float, v_plus: float = 1.0) -> Self:
+        """A fraction `p0` at rest, `p_plus` at velocity `v_plus` and the rest at −1."""
+        if not v_plus > 0:
+            raise InputError(f"v_plus is {v_plus:g}; give a positive velocity")
+        velocities = (-1.0, 0.0, canonical(v_plus))
+        fractions = (_remainder(p0=p0, p_plus=p_plus), p0, p_plus)
+        species = ("fast_left", "stationary", "fast_right")
+        return cls(species, velocities, Distribution.of(velocities, fractions))
+
+    @classmethod
+    def general(cls, velocities: Iterable[float], fractions: Iterable[float]) -> Self:
+        """Any velocities, each species named after its own, as in ``v=-0.5``."""
+        given = list(velocities) if isinstance(velocities, Iterable) else velocities
+        distribution = Distribution.of(given, fractions)
+        ascending = tuple(sorted(canonical(float(velocity)) for velocity in given))
+        return cls(tuple(f"v={v:.12g}" for v in ascending), ascending, distribution)
+
+
+def check_epsilon(epsilon: float) -> float:
+    """Return `epsilon` if it is a ratio of a slow speed to a fast one."""
+    if 1 < epsilon < math.inf:
+        raise InputError(
+            f"epsilon is {epsilon:g}, but it is the slow speed over the fast one; "
+            f"write {1 / epsilon:.6g} for what the paper's simulations call ε = {epsilon:g}"
+        )
+    if not 0 < epsilon < 1:
+        raise InputError(f"epsilon is {epsilon:g}; give a speed ratio strictly between 0 and 1")
+    return epsilon
+
+
+def _remainder(**fractions: float) -> float:
+    for name, fraction in fractions.items():
+        if not 0 <= fraction <= 1:
+            raise InputError(f"{name} is {fraction:g}; give a fraction from 0 to 1")
+    total = canonical(sum(fractions.values()))
+    if total > 1:
+        raise InputError(f"{' + '.join(fractions)} is {total:g}; lower it to 1 or less")
+    return 1 - total

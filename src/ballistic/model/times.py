@@ -1,0 +1,35 @@
+"""The time grid that all curves share: 1, 1.25, 1.5 and 1.75 times each power of two."""
+
+import math
+from functools import cache
+
+from ballistic.errors import InputError
+
+MIN_TIME = 1 / 16
+MAX_TIME = 1e10
+MANTISSA_BITS = 2
+TIMES_PER_OCTAVE = 1 << MANTISSA_BITS
+
+
+@cache
+def time_grid(t_max: float) -> tuple[float, ...]:
+    """Return the grid times from 1/16 up to `t_max`.
+
+    >>> time_grid(0.2)
+    (0.0625, 0.078125, 0.09375, 0.109375, 0.125, 0.15625, 0.1875)
+    """
+    if not MIN_TIME <= t_max <= MAX_TIME:
+        raise InputError(f"t_max is {t_max!r}; give a time from 1/16 to {MAX_TIME:g}")
+    octaves = math.ceil(math.log2(t_max / MIN_TIME)) + 1
+    times = (
+        MIN_TIME * 2**octave * (1 + step / TIMES_PER_OCTAVE)
+        for octave in range(octaves)
+        for step in range(TIMES_PER_OCTAVE)
+    )
+    # The slack keeps a grid time that the caller's arithmetic missed by a rounding error.
+    return tuple(time for time in times if time <= t_max * (1 + 1e-12))
+
+
+def last_grid_time(t_max: float) -> float:
+    """Return the time to which a run that asks for `t_max` is simulated."""
+    return time_grid(t_max)[-1]

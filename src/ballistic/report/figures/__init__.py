@@ -1,0 +1,1 @@
+"""One module per study kind, each with ``draw(study, result) -> Iterator[Plate]``."""

@@ -1,0 +1,21 @@
+"""Replicas as pure functions of (point, index). Each observable is a module of this package."""
+
+from ballistic.sampling.replicas import (
+    MIN_REPLICAS,
+    Request,
+    Sampler,
+    make_point,
+    replica_seed,
+    sample_replicas,
+    sampler_for,
+)
+
+__all__ = [
+    "MIN_REPLICAS",
+    "Request",
+    "Sampler",
+    "make_point",
+    "replica_seed",
+    "sample_replicas",
+    "sampler_for",
+]

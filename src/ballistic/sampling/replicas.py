@@ -1,0 +1,141 @@
+"""The contract between an observable and everything that stores or schedules its replicas."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, Self
+
+from ballistic.errors import BallisticError
+from ballistic.model import (
+    POISSON,
+    Distribution,
+    Point,
+    Spacing,
+    canonical,
+    last_grid_time,
+    whole_number,
+)
+
+if TYPE_CHECKING:
+    import numpy as np
+    import xarray as xr
+    from numpy.typing import NDArray
+
+# An error bar from fewer replicas than this is itself too uncertain to quote.
+MIN_REPLICAS = 8
+
+
+class Sampler(Protocol):
+    """An observable. Module ``ballistic.sampling.<observable>`` holds one as ``SAMPLER``.
+
+    Only `sample` may import NumPy or a kernel: the other members run while a config is read.
+    """
+
+    @property
+    def version(self) -> int:
+        """Raised whenever any count of any replica changes."""
+
+    @property
+    def dims(self) -> Mapping[str, tuple[str, ...]]:
+        """The dimensions of each array that `sample` returns."""
+
+    def coords(self, point: Point) -> Mapping[str, Sequence[float]]:
+        """The labels along each dimension."""
+
+    def particles(self, point: Point) -> int:
+        """The particles that one replica counts."""
+
+    def seconds(self, point: Point) -> float:
+        """Roughly the core time that one replica takes."""
+
+    def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
+        """Simulate one replica."""
+
+
+@cache
+def sampler_for(observable: str) -> Sampler:
+    """Return this release's sampler of an observable."""
+    module = f"ballistic.sampling.{observable}"
+    try:
+        return import_module(module).SAMPLER
+    except (ModuleNotFoundError, AttributeError) as error:
+        raise BallisticError(f"this release cannot sample {observable!r}; upgrade it") from error
+
+
+def make_point(
+    distribution: Distribution,
+    *,
+    t_max: float,
+    seed: int,
+    spacing: Spacing = POISSON,
+    observable: str = "lifetimes",
+    options: Mapping[str, float] | None = None,
+) -> Point:
+    """Return the canonical point, with `t_max` rounded down to the time grid."""
+    return Point(
+        observable=observable,
+        sampler_version=sampler_for(observable).version,
+        distribution=distribution,
+        spacing=spacing,
+        t_max=last_grid_time(t_max),
+        seed=whole_number("seed", seed, minimum=0),
+        options=tuple(sorted((key, canonical(value)) for key, value in (options or {}).items())),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """The first `replicas` replicas of a point."""
+
+    point: Point
+    replicas: int
+
+    @classmethod
+    def for_particles(cls, point: Point, particles: float) -> Self:
+        """Ask for at least this many particles, in at least `MIN_REPLICAS` whole replicas."""
+        each = sampler_for(point.observable).particles(point)
+        return cls(point, max(MIN_REPLICAS, math.ceil(particles / each)))
+
+    @property
+    def particles(self) -> int:
+        """The particles that the replicas count together."""
+        return self.replicas * sampler_for(self.point.observable).particles(self.point)
+
+
+def replica_seed(point: Point, replica: int) -> np.random.SeedSequence:
+    """Return the seed of one replica. Different points and replicas are independent."""
+    import numpy as np
+
+    return np.random.SeedSequence(int(point.id, 16), spawn_key=(replica,))
+
+
+def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
+    """Simulate replicas `start` to `stop` − 1 in this thread.
+
+    Returns the sampler's integer arrays along a leading `replica` dimension, with the
+    attribute `particles_per_replica`.
+    """
+    import numpy as np
+    import xarray as xr
+
+    sampler = sampler_for(point.observable)
+    if sampler.version != point.sampler_version:
+        raise BallisticError(
+            f"point {point.id} needs version {point.sampler_version} of the {point.observable} "
+            f"sampler, but this installation has version {sampler.version}; "
+            "install the same release everywhere"
+        )
+    samples = [sampler.sample(point, replica) for replica in range(start, stop)]
+    labels = {name: np.asarray(values) for name, values in sampler.coords(point).items()}
+    return xr.Dataset(
+        {
+            name: (("replica", *dims), np.stack([sample[name] for sample in samples]))
+            for name, dims in sampler.dims.items()
+        },
+        coords={"replica": np.arange(start, stop), **labels},
+        attrs={"particles_per_replica": sampler.particles(point)},
+    )

@@ -1,0 +1,84 @@
+"""The contract between a study kind and the pipeline."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+from pydantic import Field
+
+from ballistic.sampling import Request, sample_replicas
+from ballistic.studies.values import Settings, StudyName
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+OK = "ok"
+
+
+class Source(Protocol):
+    """Where a study gets its replicas."""
+
+    def fetch(self, requests: Sequence[Request]) -> Iterator[xr.Dataset]:
+        """Yield, for each request in order, what `sample_replicas(point, 0, replicas)` gives.
+
+        Everything missing from one call is simulated in parallel, so ask for much at once.
+        """
+
+
+class InProcess:
+    """A source that simulates in this thread and stores nothing."""
+
+    def fetch(self, requests: Sequence[Request]) -> Iterator[xr.Dataset]:
+        return (sample_replicas(request.point, 0, request.replicas) for request in requests)
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """One row of estimates.csv. `status` is ``ok``, or why the value is not to be trusted."""
+
+    quantity: str
+    value: float
+    error: float
+    status: str = OK
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class StudyResult:
+    """A study's estimates, and its datasets, each of which is saved as ``<key>.zarr``."""
+
+    estimates: Sequence[Estimate]
+    datasets: Mapping[str, xr.Dataset]
+
+
+class Study(Settings):
+    """The settings of a study, and how to carry it out.
+
+    A kind's module is imported whenever a config is read, so it imports NumPy, xarray and the
+    analysis only inside `run`.
+    """
+
+    name: StudyName = Field(description="The folder, under `results`, for this study's outputs.")
+    kind: str
+
+    #: Whether `run` decides what to sample from what it has seen.
+    adaptive: ClassVar[bool] = False
+
+    @abstractmethod
+    def dataset_names(self) -> tuple[str, ...]:
+        """Return the keys of the datasets that `run` gives."""
+
+    def requests(self, seed: int) -> list[Request]:
+        """Return what `run` fetches; for an adaptive study, the part known beforehand."""
+        return []
+
+    def particle_budget(self) -> float | None:
+        """Return the most particles that an adaptive study may fetch."""
+        return None
+
+    @abstractmethod
+    def run(self, source: Source, seed: int) -> StudyResult:
+        """Fetch replicas and analyse them. The result depends on the settings and seed alone."""
