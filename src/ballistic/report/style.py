@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from matplotlib import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -21,6 +22,37 @@ SPECIES_COLOURS = {
 }
 THEORY: dict[str, Any] = {"color": "black", "linewidth": 0.7, "zorder": 5}
 PANEL_INCHES = (3.4, 2.8)
+# Only fonts that ship with matplotlib, so that a figure is the same on every machine.
+JOURNAL: dict[str, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.formatter.use_mathtext": True,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "legend.fontsize": 8,
+    "legend.title_fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 1.6,
+    "legend.labelspacing": 0.3,
+    "xtick.top": True,
+    "ytick.right": True,
+    **{
+        f"{axis}.{key}": value
+        for axis in ("xtick", "ytick")
+        for key, value in {
+            "direction": "in",
+            "labelsize": 9,
+            "major.width": 0.6,
+            "minor.width": 0.4,
+        }.items()
+    },
+    # Journals refuse the default Type 3 fonts.
+    "pdf.fonttype": 42,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,3 +77,8 @@ def band(axes: Axes, x: NDArray, y: NDArray, error: NDArray, *, color: Any, **li
     """Draw a measured curve inside its one-sigma band."""
     axes.fill_between(x, y - error, y + error, color=color, alpha=0.25, linewidth=0)
     axes.plot(x, y, color=color, **line)
+
+
+def literal(text: str) -> str:
+    """Return users' text in the form that a label shows as written, dollar signs included."""
+    return text.replace("$", r"\$")

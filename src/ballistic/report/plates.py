@@ -1,0 +1,64 @@
+"""Draw a study's figures and save each as PNG and PDF."""
+
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ballistic.report.images import compact_png
+from ballistic.report.style import JOURNAL, Plate
+from ballistic.studies import Study, StudyResult
+
+PNG_DPI = 200
+PDF_RASTER_DPI = 300
+
+
+def save_plates(
+    study: Study, result: StudyResult, folder: str | PathLike[str]
+) -> list[dict[str, str]]:
+    """Save the figures of a study in the journal style. Equal results give equal bytes.
+
+    Parameters
+    ----------
+    study, result
+        A study and what its `run` gave.
+    folder
+        Where ``<name>.png`` and ``<name>.pdf`` go. It is made if need be.
+
+    Returns
+    -------
+    list of dict
+        The ``name`` and ``caption`` of each figure, in the order drawn.
+    """
+    target = Path(folder)
+    target.mkdir(parents=True, exist_ok=True)
+    module = import_module(f"ballistic.report.figures.{study.kind.replace('-', '_')}")
+    saved = []
+    # Starting from the defaults keeps a personal matplotlibrc out of the figures.
+    with matplotlib.style.context(["default", JOURNAL]):
+        for plate in module.draw(study, result):
+            _save(plate, target)
+            saved.append({"name": plate.name, "caption": plate.caption})
+    return saved
+
+
+def _save(plate: Plate, folder: Path) -> None:
+    figure = plate.figure
+    (folder / f"{plate.name}.png").write_bytes(compact_png(_pixels(figure), dpi=PNG_DPI))
+    # The layout is settled by now, and solving it again would take as long as drawing. The
+    # context stops matplotlib from installing a placeholder engine, which costs a dry run.
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    figure.savefig(
+        folder / f"{plate.name}.pdf", dpi=PDF_RASTER_DPI, metadata={"CreationDate": None}
+    )
+
+
+def _pixels(figure: Figure) -> Image.Image:
+    figure.set_dpi(PNG_DPI)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    return Image.frombytes("RGBA", size, pixels)

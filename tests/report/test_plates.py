@@ -1,0 +1,49 @@
+import sys
+from types import SimpleNamespace
+
+import matplotlib
+import numpy as np
+import pytest
+from PIL import Image
+
+from ballistic.report.plates import save_plates
+from ballistic.report.style import PALETTE, Plate, band, literal, panels
+from ballistic.studies import StudyResult
+
+STUDY = SimpleNamespace(kind="toy-kind")
+RESULT = StudyResult([], {})
+
+
+def draw(study, result):
+    figure, (axes,) = panels()
+    time = np.geomspace(1, 100, 20)
+    band(axes, time, time**-0.5, 0.1 * time**-0.5, color=PALETTE[1], linewidth=2)
+    axes.set(xlabel="$t$", ylabel="$c_0$, α, ε, Δ, c₀ ≈ 10⁻³", title=literal(r"$\no_such{$ 5"))
+    yield Plate("decay.v1", "A decay.", figure)
+
+
+@pytest.fixture(autouse=True)
+def toy_kind(monkeypatch):
+    monkeypatch.setitem(
+        sys.modules, "ballistic.report.figures.toy_kind", SimpleNamespace(draw=draw)
+    )
+
+
+def test_files_are_the_same_whatever_the_personal_settings(tmp_path):
+    listed = save_plates(STUDY, RESULT, tmp_path / "a")
+    with matplotlib.rc_context({"axes.facecolor": "red", "font.size": 20}):
+        save_plates(STUDY, RESULT, tmp_path / "b")
+        assert matplotlib.rcParams["font.size"] == 20
+    assert listed == [{"name": "decay.v1", "caption": "A decay."}]
+    for name in ("decay.v1.png", "decay.v1.pdf"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+    assert b"CreationDate" not in (tmp_path / "a" / "decay.v1.pdf").read_bytes()
+
+
+def test_the_palette_keeps_white_paper_and_the_colour_of_a_line(tmp_path):
+    save_plates(STUDY, RESULT, tmp_path)
+    with Image.open(tmp_path / "decay.v1.png") as image:
+        assert image.mode == "P"
+        pixels = np.asarray(image.convert("RGB"), dtype=int)
+    assert (pixels[0, 0] == 255).all()
+    assert np.abs(pixels - (0xD5, 0x5E, 0x00)).max(axis=-1).min() <= 3
