@@ -22,19 +22,19 @@ SPECIES_COLOURS = {
 }
 THEORY: dict[str, Any] = {"color": "black", "linewidth": 0.7, "zorder": 5}
 PANEL_INCHES = (3.4, 2.8)
-# Only fonts that ship with matplotlib, so that a figure is the same on every machine.
+# The font ships with matplotlib, so a figure is the same on every machine.
 JOURNAL: dict[str, Any] = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
-    "mathtext.fontset": "stix",
-    "font.size": 10,
-    "axes.titlesize": 10,
+    "font.family": "DejaVu Sans",
+    "mathtext.fontset": "dejavusans",
+    "font.size": 9,
+    "axes.titlesize": 9,
     "axes.linewidth": 0.6,
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
-    "legend.fontsize": 8,
-    "legend.title_fontsize": 8,
+    "legend.fontsize": 7,
+    "legend.title_fontsize": 7,
     "legend.frameon": False,
     "legend.handlelength": 1.6,
     "legend.labelspacing": 0.3,
@@ -45,7 +45,7 @@ JOURNAL: dict[str, Any] = {
         for axis in ("xtick", "ytick")
         for key, value in {
             "direction": "in",
-            "labelsize": 9,
+            "labelsize": 8,
             "major.width": 0.6,
             "minor.width": 0.4,
         }.items()

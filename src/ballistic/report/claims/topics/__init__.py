@@ -1,0 +1,1 @@
+"""One module per study kind or topic, each with ``findings(evidence) -> Iterator[Finding]``."""

@@ -1,0 +1,64 @@
+"""Numbers as a physicist prints them."""
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+MISSING = "—"
+MOST_DIGITS = 10
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+SYMBOLS = {"p0": "p₀", "p1": "p₁", "epsilon": "ε", "p_plus": "p₊", "v_plus": "v₊"}
+
+
+def plain(value: float, digits: int = 6) -> str:
+    """Return a number to at most `digits` significant digits.
+
+    >>> plain(-0.25), plain(1e8), plain(2.5e-7)
+    ('−0.25', '10⁸', '2.5×10⁻⁷')
+    """
+    if math.isnan(value):
+        return MISSING
+    mantissa, _, exponent = f"{value:.{digits}g}".replace("inf", "∞").partition("e")
+    text = mantissa.replace("-", "−")
+    if not exponent:
+        return text
+    return _power(int(exponent)) if text == "1" else f"{text}×{_power(int(exponent))}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Return the error to two digits and the value to the same place.
+
+    >>> with_error(0.66712, 0.00312), with_error(3.3131e-6, 2e-8)
+    ('0.6671 ± 0.0031', '(3.313 ± 0.020)×10⁻⁶')
+    """
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return plain(value)
+    scale, place = _exponent(max(abs(value), error)), _exponent(error) - 1
+    if scale - place >= MOST_DIGITS:
+        return f"{plain(value, MOST_DIGITS)} ± {plain(error, 1)}"
+    shift = 0 if -4 <= scale <= 5 else scale
+    pair = " ± ".join(
+        f"{Decimal(number).scaleb(-shift):z.{max(0, shift - place)}f}" for number in (value, error)
+    ).replace("-", "−")
+    return f"({pair})×{_power(shift)}" if shift else pair
+
+
+def cell(value: Any) -> str:
+    """Return a parameter's value, whether a number or text."""
+    return plain(value) if isinstance(value, float) else str(value)
+
+
+def assignments(parameters: Mapping[str, Any]) -> str:
+    """Return parameters as in ``p₀ = 0.25, ε = 0.5``."""
+    return ", ".join(
+        f"{SYMBOLS.get(name, name)} = {cell(value)}" for name, value in parameters.items()
+    )
+
+
+def _exponent(number: float) -> int:
+    return int(f"{number:.1e}".partition("e")[2])
+
+
+def _power(exponent: int) -> str:
+    return "10" + str(exponent).translate(SUPERSCRIPTS)
