@@ -1,0 +1,122 @@
+"""The initial condition, drawn one block at a time from left to right."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ballistic.kernels.gaps import LAW_CODES, fill_gaps
+from ballistic.kernels.generator import fill_words, seed_lanes
+from ballistic.kernels.jit import kernel, step
+from ballistic.kernels.simd import LANES, last_lane, load, running_sum, splat, store, where, widen
+from ballistic.model import MAX_VELOCITIES, Distribution, Spacing
+
+# Part of the sampler: another size would deal the random bits out differently.
+BLOCK = 2048
+SPECIES_MASK = MAX_VELOCITIES - 1
+FEW_SPECIES = 8
+GUIDE_BITS = 12
+
+
+class ParticleSource(NamedTuple):
+    """A generator's state, the laws that it draws from, and its scratch space."""
+
+    state: NDArray[np.uint64]
+    law: int
+    shape: float
+    #: Ascending, and tagged: see `tagged_velocities`.
+    velocities: NDArray[np.float64]
+    #: A 32-bit draw picks species k + 1 or above if it is at least ``thresholds[k]``.
+    thresholds: NDArray[np.uint32]
+    #: The lowest species that a draw with given top bits can pick.
+    guide: NDArray[np.uint8]
+    words: NDArray[np.uint64]
+    gaps: NDArray[np.float32]
+
+
+def tagged_velocities(distribution: Distribution) -> NDArray[np.float64]:
+    """Return the velocities in a moving frame, with each species' index in its lowest bits.
+
+    A particle is then just two doubles. In this frame the velocities lie between one and two
+    spans, so the tag moves each by about 1e-13 spans at most.
+    """
+    velocities = np.array(distribution.velocities)
+    bits = (velocities - velocities[0] + (distribution.span or 1.0)).view(np.int64)
+    return (bits & ~SPECIES_MASK | np.arange(len(bits))).view(np.float64)
+
+
+def particle_source(
+    distribution: Distribution, spacing: Spacing, seed: np.random.SeedSequence
+) -> ParticleSource:
+    """Prepare to draw the particles that a seed stands for."""
+    cumulative = np.rint(np.cumsum(distribution.fractions[:-1]) * 2**32)
+    thresholds = np.minimum(cumulative, 2**32 - 1).astype(np.uint32)
+    cells = 1 << GUIDE_BITS if len(distribution.velocities) > FEW_SPECIES else 0
+    guide = np.searchsorted(thresholds, np.arange(cells) << (32 - GUIDE_BITS), side="right")
+    return ParticleSource(
+        state=seed_lanes(seed),
+        law=LAW_CODES[spacing.law],
+        shape=spacing.shape or 1.0,
+        velocities=tagged_velocities(distribution),
+        thresholds=thresholds,
+        guide=guide.astype(np.uint8),
+        words=np.empty(BLOCK, np.uint64),
+        gaps=np.empty(BLOCK, np.float32),
+    )
+
+
+@step
+def species_of(velocity: float) -> int:
+    """Read a velocity's tag."""
+    return np.float64(velocity).view(np.int64) & SPECIES_MASK
+
+
+@step
+def _place(gaps: NDArray[np.float32], x: NDArray[np.float64]) -> None:
+    reached = splat(0.0)
+    for start in range(0, BLOCK, LANES):
+        offsets = running_sum(widen(load(gaps, start)))
+        store(x, start, reached + offsets)
+        reached = reached + last_lane(offsets)
+
+
+@step
+def _pick_among_few(
+    source: ParticleSource, draws: NDArray[np.uint32], v: NDArray[np.float64]
+) -> None:
+    thresholds, velocities = source.thresholds, source.velocities
+    # Two vectors a turn halve the cost of the inner loop's own bookkeeping.
+    for start in range(0, BLOCK, 2 * LANES):
+        first, second = load(draws, start), load(draws, start + LANES)
+        low = high = splat(velocities[0])
+        for k in range(len(thresholds)):
+            faster = splat(velocities[k + 1])
+            low = where(first >= thresholds[k], faster, low)
+            high = where(second >= thresholds[k], faster, high)
+        store(v, start, low)
+        store(v, start + LANES, high)
+
+
+@step
+def _pick_among_many(
+    source: ParticleSource, draws: NDArray[np.uint32], v: NDArray[np.float64]
+) -> None:
+    thresholds, velocities, guide = source.thresholds, source.velocities, source.guide
+    for k in range(BLOCK):
+        species = np.int64(guide[draws[k] >> (32 - GUIDE_BITS)])
+        while species < len(thresholds) and draws[k] >= thresholds[species]:
+            species += 1
+        v[k] = velocities[species]
+
+
+@kernel
+def draw_block(source: ParticleSource, x: NDArray[np.float64], v: NDArray[np.float64]) -> None:
+    """Draw `BLOCK` particles, with positions measured from the last of the block before."""
+    fill_words(source.state, source.words)
+    draws = source.words.view(np.uint32)
+    fill_gaps(source.state, source.law, source.shape, draws[:BLOCK], source.gaps)
+    _place(source.gaps, x)
+    if len(source.velocities) <= FEW_SPECIES:
+        _pick_among_few(source, draws[BLOCK:], v)
+    else:
+        _pick_among_many(source, draws[BLOCK:], v)

@@ -1,0 +1,211 @@
+"""Short vectors for numba, with arithmetic, comparison and bitwise operators.
+
+They lower to LLVM's target-independent vector instructions. A CPU without wide registers runs
+the same operations in pieces, so the results are the same on every CPU. Nothing here checks
+bounds: callers pad their arrays.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.datamodel import models
+from numba.extending import intrinsic, lower_builtin, register_model, type_callable
+
+LANES = 8
+_INT32 = ir.IntType(32)
+
+
+class Vector(types.Type):
+    """`LANES` numbers, or booleans, held in registers."""
+
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, LANES), order))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: types.Type, wanted: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    scalar = context.cast(builder, value, given, wanted.dtype)
+    return _shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), empty, [0] * LANES)
+
+
+def _define(op: Callable[..., Any], on_floats: str, on_integers: str) -> None:
+    """Define a binary operator between vectors, or between a vector and a scalar."""
+    compares = on_floats in ("<", ">", ">=")
+
+    @type_callable(op)
+    def infer(context: Any) -> Any:
+        def result(left, right):  # type: ignore[no-untyped-def]  # numba compares signatures
+            vectors = {side for side in (left, right) if isinstance(side, Vector)}
+            if len(vectors) != 1:
+                return None
+            return Vector(types.boolean) if compares else vectors.pop()
+
+        return result
+
+    @lower_builtin(op, Vector, Vector)
+    @lower_builtin(op, Vector, types.Number)
+    @lower_builtin(op, types.Number, Vector)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = next(side for side in signature.args if isinstance(side, Vector))
+        left, right = (
+            _as_vector(context, builder, value, given, vector)
+            for value, given in zip(args, signature.args, strict=True)
+        )
+        floats = isinstance(vector.dtype, types.Float)
+        if compares:
+            compare = builder.fcmp_ordered if floats else builder.icmp_unsigned
+            return compare(on_floats, left, right)
+        return getattr(builder, on_floats if floats else on_integers)(left, right)
+
+
+_define(operator.add, "fadd", "add")
+_define(operator.sub, "fsub", "sub")
+_define(operator.mul, "fmul", "mul")
+_define(operator.truediv, "fdiv", "udiv")
+_define(operator.and_, "and_", "and_")
+_define(operator.or_, "or_", "or_")
+_define(operator.xor, "xor", "xor")
+_define(operator.lshift, "shl", "shl")
+_define(operator.rshift, "lshr", "lshr")
+_define(operator.lt, "<", "<")
+_define(operator.gt, ">", ">")
+_define(operator.ge, ">=", ">=")
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Return ``array[index : index + LANES]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=1)
+
+    return Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Set ``array[index : index + LANES]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
+
+    return types.void(array, types.intp, Vector(array.dtype)), emit
+
+
+@intrinsic
+def splat(_: Any, scalar: Any) -> Any:
+    """Return a vector with `scalar` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[0], scalar, signature.return_type)
+
+    return Vector(scalar)(scalar), emit
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """Choose between two vectors, lane by lane."""
+    return chosen(mask, chosen, chosen), lambda context, builder, _, args: builder.select(*args)
+
+
+@intrinsic
+def bits_of(_: Any, vector: Any) -> Any:
+    """Reinterpret doubles as unsigned integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+    return Vector(types.uint64)(Vector(types.float64)), emit
+
+
+@intrinsic
+def widen(_: Any, vector: Any) -> Any:
+    """Convert single precision to double."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fpext(args[0], context.get_value_type(signature.return_type))
+
+    return Vector(types.float64)(Vector(types.float32)), emit
+
+
+@intrinsic
+def running_sum(_: Any, vector: Any) -> Any:
+    """Return the cumulative sum of the lanes, added in a fixed order."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        total, zeros = args[0], ir.Constant(args[0].type, None)
+        for shift in (1, 2, 4):
+            shifted = _shuffle(builder, zeros, total, list(range(LANES - shift, 2 * LANES - shift)))
+            total = builder.fadd(total, shifted)
+        return total
+
+    return vector(vector), emit
+
+
+@intrinsic
+def last_lane(_: Any, vector: Any) -> Any:
+    """Return a vector with the last lane's value in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[0], [LANES - 1] * LANES)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def pack_mask(_: Any, mask: Any) -> Any:
+    """Return an integer whose bit k is lane k of a boolean vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def append(_: Any, array: Any, length: Any, vector: Any, lanes: Any) -> Any:
+    """Write the lanes whose bits are set from ``array[length]`` on, and return the new length.
+
+    It overwrites up to `LANES` entries, since a whole-vector store is far faster than a masked
+    one on some CPUs.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        target, start, values, chosen = args
+        byte = builder.trunc(chosen, ir.IntType(LANES))
+        mask = builder.bitcast(byte, ir.VectorType(ir.IntType(1), LANES))
+        element = "f64" if array.dtype == types.float64 else "i64"
+        compress = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(values.type, [values.type, mask.type, values.type]),
+            f"llvm.experimental.vector.compress.v{LANES}{element}",
+        )
+        packed = builder.call(compress, [values, mask, ir.Constant(values.type, ir.Undefined)])
+        builder.store(packed, _address(context, builder, array, target, start), align=1)
+        return builder.add(start, builder.zext(builder.ctpop(byte), start.type))
+
+    return types.intp(array, types.intp, Vector(array.dtype), types.int64), emit
