@@ -9,11 +9,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ballistic.report.images import compact_png
+from ballistic.report.images import PNG_DPI, compact_png
 from ballistic.report.style import JOURNAL, Plate
 from ballistic.studies import Study, StudyResult
 
-PNG_DPI = 200
 PDF_RASTER_DPI = 300
 
 
@@ -48,7 +47,7 @@ def save_plates(
 
 def _save(plate: Plate, folder: Path) -> None:
     figure = plate.figure
-    (folder / f"{plate.name}.png").write_bytes(compact_png(_pixels(figure), dpi=PNG_DPI))
+    (folder / f"{plate.name}.png").write_bytes(compact_png(_pixels(figure)))
     # The layout is settled by now, and solving it again would take as long as drawing. The
     # context stops matplotlib from installing a placeholder engine, which costs a dry run.
     with matplotlib.rc_context({"figure.constrained_layout.use": False}):

@@ -1,0 +1,101 @@
+"""The curves of a sweep, packed for the page's script to draw."""
+
+import base64
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ballistic.report.numbers import SYMBOLS, cell
+from ballistic.report.style import PALETTE, SPECIES_COLOURS
+from ballistic.studies import Study
+
+CURVE_DIMS = ("species", "time")
+FRACTIONS = ("p0", "p1", "p_plus")
+CHARACTERS_PER_VALUE = 4
+MOST_CHOICES = 500
+# A value is 16 bits of log10(c), and 8 of log10(error / c), counted down from these tops.
+# The code 0 means none.
+VALUE_SCALE = {"top": 1, "per_decade": 2000}
+ERROR_SCALE = {"top": 1, "per_decade": 32}
+
+
+def sweep_axes(curves: xr.Dataset | None) -> list[Hashable]:
+    """Return the dimensions to pick along; none if these are not the curves of a sweep."""
+    if curves is None or "concentration" not in curves:
+        return []
+    dims = curves["concentration"].dims
+    return [dim for dim in dims if dim not in CURVE_DIMS] if set(CURVE_DIMS) <= set(dims) else []
+
+
+def picker_data(study: Study, curves: xr.Dataset, budget: int) -> dict[str, Any]:
+    """Return JSON data of about `budget` characters at most. ``left_out`` says what was thinned."""
+    axes = sweep_axes(curves)
+    occurs = (curves["concentration"] > 0).any([*axes, "time"]).to_numpy()
+    curves = curves.isel(species=occurs)
+    shown = _thin(curves, axes, budget // CHARACTERS_PER_VALUE)
+    values = shown["concentration"].transpose(*axes, *CURVE_DIMS)
+    errors = shown.get("concentration_error", values * 0).transpose(*values.dims)
+    with np.errstate(all="ignore"):
+        relative = errors.to_numpy() / values.to_numpy()
+    return {
+        "axes": [
+            {"name": SYMBOLS.get(str(axis), str(axis)), "values": _labels(shown[axis])}
+            for axis in axes
+        ],
+        "species": [
+            {"name": name, "colour": SPECIES_COLOURS.get(name, PALETTE[index % len(PALETTE)])}
+            for index, name in enumerate(_labels(shown["species"]))
+        ],
+        "times": shown["time"].to_numpy().tolist(),
+        "values": {**VALUE_SCALE, "codes": _pack(values.to_numpy(), VALUE_SCALE, "<u2")},
+        "errors": {**ERROR_SCALE, "codes": _pack(relative, ERROR_SCALE, "u1")},
+        "impossible": np.flatnonzero(_impossible(study, shown, axes)).tolist(),
+        "left_out": [
+            f"{shown.sizes[dim]:,} of {size:,} values of {SYMBOLS.get(str(dim), dim)}"
+            for dim, size in curves["concentration"].sizes.items()
+            if shown.sizes[dim] < size
+        ],
+    }
+
+
+def _thin(curves: xr.Dataset, axes: list[Hashable], most: int) -> xr.Dataset:
+    """Keep one time per octave if need be, then evenly spread values of the longest axes."""
+    if curves["concentration"].size > most:
+        octave = np.floor(np.log2(np.maximum(curves["time"].to_numpy(), np.finfo(float).tiny)))
+        curves = curves.isel(time=np.unique(octave, return_index=True)[1])
+    points = most // max(1, curves.sizes["species"] * curves.sizes["time"])
+    kept = {axis: min(curves.sizes[axis], MOST_CHOICES) for axis in axes}
+    while math.prod(kept.values()) > max(points, 1):
+        kept[max(kept, key=kept.__getitem__)] -= 1
+    return curves.isel(
+        {
+            axis: np.linspace(0, curves.sizes[axis] - 1, count).round().astype(int)
+            for axis, count in kept.items()
+        }
+    )
+
+
+def _impossible(study: Study, curves: xr.Dataset, axes: list[Hashable]) -> NDArray[np.bool_]:
+    total = xr.DataArray(np.zeros([curves.sizes[axis] for axis in axes]), dims=axes)
+    for name in FRACTIONS:
+        fraction = curves[name] if name in axes else getattr(study, name, None)
+        if isinstance(fraction, float | xr.DataArray):
+            total = total + fraction
+    return total.to_numpy().round(11) > 1
+
+
+def _labels(coordinate: xr.DataArray) -> list[str]:
+    values = coordinate.to_numpy().tolist()
+    labels = [cell(value) for value in values]
+    return labels if len(set(labels)) == len(labels) else [str(value) for value in values]
+
+
+def _pack(values: NDArray, scale: Mapping[str, int], dtype: str) -> str:
+    with np.errstate(all="ignore"):
+        codes = np.maximum(1, np.round((scale["top"] - np.log10(values)) * scale["per_decade"]))
+    codes = np.where(codes <= np.iinfo(dtype).max, codes, 0)
+    return base64.b64encode(codes.astype(dtype).tobytes()).decode()

@@ -1,0 +1,157 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from ballistic.errors import BallisticError
+from ballistic.report import page as page_module
+from ballistic.report.claims import Claim, Evidence, Quoted, Topic
+from ballistic.report.images import embed
+from ballistic.report.page import write_report
+from ballistic.studies import Estimate
+
+MARKUP = '</script><b id="bold">{{ 1 + 1 }} & "quoted"</b>'
+GRID = {"p0": [0.1, 0.8], "p1": [0.1, 0.2, 0.5], "epsilon": 0.5}
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(*outputs):
+        path = tmp_path / "mailed é" / "report.html"
+        write_report(outputs, path)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a report offline. The test fails if the page logs an error or asks for a file."""
+    context = browser.new_context(offline=True)
+    page = context.new_page()
+    problems = []
+    page.on("pageerror", problems.append)
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("request", lambda r: r.is_navigation_request() or problems.append(r.url))
+
+    def go(path, width=1200):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(path.as_uri())
+        return page
+
+    yield go
+    context.close()
+    assert problems == []
+
+
+@pytest.fixture
+def one_claim(monkeypatch):
+    claim = Claim(Topic.CRITICAL_POINT, "A toy claim", Quoted.written("0.5"), 0.0, 0.4)
+    monkeypatch.setattr(
+        page_module,
+        "check_claims",
+        lambda outputs: list(claim.against(Evidence(outputs).rows("toy", "toy"))),
+    )
+
+
+def test_the_page_names_no_path_or_store_and_is_reproducible(report, sweep_output, tmp_path):
+    output = sweep_output(**GRID)
+    text = report(output).read_text(encoding="utf-8")
+    assert report(output).read_text(encoding="utf-8") == text
+    assert tmp_path.name not in text
+    assert "private-bucket" not in text
+    for shown in ("A caption.", "abc123", "numpy 2.4", "p1: [0.1, 0.2, 0.5]", "None of these"):
+        assert shown in text
+
+
+def test_a_sweep_of_ten_thousand_points_is_thinned_and_says_so(report, sweep_output):
+    hundred = {"from": 0, "to": 0.99, "count": 100}
+    path = report(sweep_output(p0=hundred, p1=hundred, epsilon=0.5))
+    text = path.read_text(encoding="utf-8")
+    assert path.stat().st_size < 700_000
+    assert re.search(r"holds \d+ of 100 values of p₀, \d+ of 100 values of p₁", text)
+    assert "These are the first 200" in text
+    assert "12 of 10,000 points" in text
+
+
+def test_only_large_figures_are_reduced_to_meet_the_budget(tmp_path):
+    small, large = tmp_path / "small.png", tmp_path / "large.png"
+    Image.new("RGB", (400, 400), "white").save(small)
+    Image.fromarray(np.random.default_rng(1).integers(0, 256, (400, 400), np.uint8)).save(large)
+    images = embed([large, small], 80_000)
+    assert sum(len(image.url) for image in images.values()) <= 80_000 < large.stat().st_size
+    assert images[small].url.startswith("data:image/png")
+    assert images[large].width == images[small].width == 2
+
+
+def test_a_missing_figure_is_named_and_the_old_report_stays(report, sweep_output):
+    output = sweep_output(p0=0.1)
+    path = report(output)
+    (output.folder / "decay.png").unlink()
+    with pytest.raises(BallisticError, match=r"decay\.png"):
+        report(output)
+    assert path.read_text(encoding="utf-8").endswith("</html>")
+
+
+def test_claims_lead_and_say_which_value_was_judged(report, sweep_output, visit, one_claim):
+    page = visit(report(sweep_output(name="étude", **GRID)))
+    assert page.locator("main section").first.get_attribute("id") == "claims"
+    cells = page.locator(".finding td").all_inner_texts()
+    assert cells[1:4] == ["0.5", "0", "0.00 ± 0.10"]
+    assert re.fullmatch(r"disagrees\s+on the paper’s figure; on the exact value: agrees", cells[4])
+    page.locator(".finding a").click()
+    assert page.locator(":target img").evaluate("image => image.naturalWidth") == 2040
+
+
+def heights(page, selector):
+    """Return log10 of the concentrations that a shape shows, read off the plot's own axis."""
+    ticks = page.locator("svg text[text-anchor=end]")
+    digits = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+    logs = [int(text[2:].translate(digits)) for text in ticks.all_text_contents()]
+    pixels = [float(tick.get_attribute("y")) - 4 for tick in ticks.all()]
+    points = page.locator(selector).get_attribute("points").split()
+    return np.polyval(np.polyfit(pixels, logs, 1), [float(p.split(",")[1]) for p in points])
+
+
+def test_the_picker_draws_the_chosen_point_and_marks_impossible_ones(report, sweep_output, visit):
+    output = sweep_output(**GRID)
+    page = visit(report(output))
+    page.get_by_label("p₀", exact=True).select_option("0.8")
+    page.get_by_label("p₁", exact=True).select_option("0.2")
+    assert page.locator(".state").inner_text() == "p₀ = 0.8, p₁ = 0.2"
+    assert page.locator(".legend li").all_inner_texts() == ["stationary", "fast_left"]
+    expected = 0.8 / (1 + output.result.datasets["curves"]["time"].to_numpy())
+    assert 10 ** heights(page, ".curve:not(.dashed)") == pytest.approx(expected, rel=0.005)
+    upper = 10 ** heights(page, ".band >> nth=0")[: expected.size]
+    assert upper[20:] == pytest.approx(1.1 * np.sqrt(expected[20:] / 0.8), rel=0.01)
+
+    options = page.get_by_label("p₁", exact=True).locator("option")
+    assert options.all_text_contents() == ["0.1", "0.2", "0.5 (impossible)"]
+    page.get_by_label("p₁", exact=True).select_option("0.5")
+    assert "impossible" in page.locator(".state").inner_text()
+    assert page.locator(".picker svg").count() == 0
+
+
+def test_users_text_stays_text(report, sweep_output, visit):
+    output = sweep_output(caption=MARKUP, **GRID)
+    curves = output.result.datasets["curves"].assign_coords(species=[MARKUP, "b", "c"])
+    row = Estimate(MARKUP, np.nan, np.nan, MARKUP, {MARKUP: MARKUP})
+    result = replace(output.result, estimates=[row], datasets={"curves": curves})
+    page = visit(report(replace(output, result=result)))
+    assert page.locator("#bold").count() == 0
+    assert MARKUP in page.locator("figcaption").inner_text()
+    assert page.locator(".estimates td").all_inner_texts() == [MARKUP, MARKUP, "—", MARKUP]
+    assert page.locator(".legend li").first.inner_text() == MARKUP
+
+
+def test_the_page_fits_a_phone_and_unfolds_in_print(report, sweep_output, visit, one_claim):
+    page = visit(report(sweep_output(name="long" * 20, **GRID)), width=360)
+    folded = page.locator("details:not([open])")
+    assert folded.count() == 2
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert folded.count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert folded.count() == 2
