@@ -1,20 +1,37 @@
 """Exact results, mean-field theory and the paper's heuristics."""
 
+from ballistic.theory import closed_forms
 from ballistic.theory.asymptotics import Asymptote, asymptotes, scaling_functions
 from ballistic.theory.exact import P0_CRITICAL, exact_curves, final_stationary, three_velocity
 from ballistic.theory.heuristics import heuristic_p1_critical, heuristic_tricritical
 from ballistic.theory.impurity import partner_probability, slow_impurity
+from ballistic.theory.phases import mean_field_boundaries, mean_field_phase
+from ballistic.theory.rate_equations import (
+    isotropic_rates,
+    mean_field_curves,
+    mean_field_isotropic,
+    mean_field_line,
+    solve_rate_equations,
+)
 
 __all__ = [
     "P0_CRITICAL",
     "Asymptote",
     "asymptotes",
+    "closed_forms",
     "exact_curves",
     "final_stationary",
     "heuristic_p1_critical",
     "heuristic_tricritical",
+    "isotropic_rates",
+    "mean_field_boundaries",
+    "mean_field_curves",
+    "mean_field_isotropic",
+    "mean_field_line",
+    "mean_field_phase",
     "partner_probability",
     "scaling_functions",
     "slow_impurity",
+    "solve_rate_equations",
     "three_velocity",
 ]
