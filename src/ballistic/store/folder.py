@@ -1,0 +1,141 @@
+"""A store's files in a folder, perhaps on a file system that many users share."""
+
+import errno
+import os
+import stat
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ballistic.store.errors import Forbidden, StoreError, StoreFull, Unreachable
+from ballistic.store.layout import BATCHES, PARTIAL, shard_of
+
+
+@dataclass(frozen=True, slots=True)
+class Folder:
+    """The `Backend` of a POSIX file system."""
+
+    root: Path
+
+    @property
+    def location(self) -> str:
+        return str(self.root)
+
+    def exists(self) -> bool:
+        with self._explained("read"):
+            return self.root.is_dir()
+
+    def get(self, key: str, limit: int | None = None) -> bytes | None:
+        with self._explained("read"):
+            try:
+                with (self.root / key).open("rb") as file:
+                    return file.read(limit)
+            except FileNotFoundError:
+                return None
+
+    def put(self, key: str, data: bytes) -> None:
+        path = self.root / key
+        with self._explained("write"), self._draft(path.parent, data) as draft:
+            draft.replace(path)
+
+    def move(self, key: str, new_key: str) -> None:
+        with self._explained("write"), suppress(FileNotFoundError):
+            self._make_folder((self.root / new_key).parent)
+            (self.root / key).rename(self.root / new_key)
+
+    def keys_near(self, point_ids: Collection[str]) -> list[str]:
+        wanted = set(point_ids)
+        keys: list[str] = []
+        with self._explained("read"):
+            for shard in {shard_of(point) for point in wanted}:
+                with suppress(FileNotFoundError):
+                    # Plain strings: a Path for each entry would cost more than the listing.
+                    names = os.listdir(self.root / shard)  # noqa: PTH208
+                    keys += (f"{shard}/{n}" for n in names if n.partition("-")[0] in wanted)
+        return keys
+
+    def sizes(self, folder: str) -> dict[str, int]:
+        sizes = {}
+        with self._explained("read"), suppress(FileNotFoundError):
+            for entry in list(os.scandir(self.root / folder)):
+                if entry.is_dir():
+                    sizes.update(self.sizes(f"{folder}/{entry.name}"))
+                    continue
+                with suppress(FileNotFoundError):  # a writer has just renamed its draft
+                    sizes[f"{folder}/{entry.name}"] = entry.stat().st_size
+        return sizes
+
+    def probe(self) -> None:
+        with self._explained("write"), self._draft(self.root / BATCHES, b"probe"):
+            pass
+
+    @contextmanager
+    def _draft(self, folder: Path, data: bytes) -> Iterator[Path]:
+        """Write under a unique name, which is gone afterwards whatever happens."""
+        self._make_folder(folder)
+        draft = folder / _unique_name()
+        try:
+            # Not mkstemp, which ignores the umask and locks collaborators out.
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())  # NFS reports a full disk only now
+            yield draft
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    def _make_folder(self, folder: Path) -> None:
+        """Create a folder that admits the same writers as the store's own."""
+        if folder.is_dir():
+            return
+        if folder == self.root:
+            folder.mkdir(parents=True, exist_ok=True)
+            return
+        self._make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        # Otherwise one user's umask of 022 would shut the others out of a shared folder for good.
+        with suppress(OSError):
+            mode, shared = folder.stat().st_mode, _shared_bits(self.root.stat().st_mode)
+            if mode | shared != mode:
+                folder.chmod(stat.S_IMODE(mode | shared))
+
+    @contextmanager
+    def _explained(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise _explain(error, action, self.root) from error
+
+
+def _unique_name() -> str:
+    return f".{uuid.uuid4().hex}{PARTIAL}"
+
+
+def _shared_bits(mode: int) -> int:
+    group = mode & stat.S_IRWXG if mode & stat.S_IWGRP else 0
+    others = mode & stat.S_IRWXO if mode & stat.S_IWOTH else 0
+    return group | others | (mode & stat.S_ISVTX)
+
+
+def _explain(error: OSError, action: str, root: Path) -> StoreError:
+    cause = f"cannot {action} the store {root}: {error.strerror or error}"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return StoreFull(
+            f"{cause}. The disk or your quota is full; free some space or move the store, "
+            "then run again. Every finished batch is kept"
+        )
+    if error.filename:
+        cause += f" ({error.filename})"
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        if action == "read":
+            return Forbidden(f"{cause}. Ask its owner for access, as by chmod -R g+rX")
+        return Forbidden(
+            f"{cause}. Ask its owner for access, as by chmod -R g+rwX, "
+            "or list it under `upstream` and set `store` to a folder of your own"
+        )
+    if error.errno in (errno.ENOTDIR, errno.EEXIST):
+        return Unreachable(f"{cause}. A file is in the way; a store is a folder")
+    return Unreachable(f"{cause}. Check the path, and that its file system is mounted")

@@ -1,0 +1,70 @@
+"""The names that a stored point has in the paper's model families."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from ballistic.model import SYMMETRIC_SPECIES, Distribution, Mixture
+from ballistic.store.errors import StoreError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PARAMETERS = ("p0", "p1", "epsilon", "p_plus", "v_plus")
+# Fractions are stored to 12 decimals, so the sum of two is good to 11.
+DECIMALS = 11
+
+
+def parameters_of(distribution: Distribution) -> dict[str, float]:
+    """Return the parameters that give a distribution, or none if it is in neither family.
+
+    >>> parameters_of(Mixture.symmetric(p1=0.3, epsilon=0.5).distribution)
+    {'p0': 0.0, 'p1': 0.3, 'epsilon': 0.5}
+    """
+    shares = dict(zip(distribution.velocities, distribution.fractions, strict=True))
+    at_rest = {"p0": shares.get(0.0, 0.0)}
+    slow = {abs(velocity) for velocity in shares} - {0.0, 1.0}
+    if all(shares.get(-velocity) == share for velocity, share in shares.items()):
+        if not slow:
+            return at_rest | {"p1": 0.0}
+        if len(slow) == 1 and (epsilon := min(slow)) < 1:
+            return at_rest | {"p1": round(2 * shares[epsilon], DECIMALS), "epsilon": epsilon}
+    others = shares.keys() - {-1.0, 0.0}
+    if len(others) == 1 and (v_plus := min(others)) > 0:
+        return at_rest | {"p_plus": shares[v_plus], "v_plus": v_plus}
+    return {}
+
+
+def mixture_of(distribution: Distribution) -> Mixture:
+    """Name the species as a study of the same model does."""
+    parameters = parameters_of(distribution)
+    if "p1" in parameters:
+        slow = parameters.get("epsilon", math.nan)
+        return Mixture(SYMMETRIC_SPECIES, (-1.0, -slow, 0.0, slow, 1.0), distribution)
+    if "v_plus" in parameters:
+        species = ("fast_left", "stationary", "fast_right")
+        return Mixture(species, (-1.0, 0.0, parameters["v_plus"]), distribution)
+    return Mixture.general(distribution.velocities, distribution.fractions)
+
+
+def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
+    """Turn what `Store.counts` gives into labelled curves."""
+    from ballistic.analysis.curves import mean_curves, replica_curves
+
+    record = counts.attrs["point"]
+    if "alive" not in counts or counts["alive"].dims != ("replica", "velocity", "time"):
+        raise StoreError(
+            f"point {counts.attrs['point_id']} holds the observable {record['observable']!r}, "
+            "which gives no concentrations; `counts` returns what it holds"
+        )
+    distribution = Distribution(tuple(record["velocities"]), tuple(record["fractions"]))
+    curves = replica_curves(counts, mixture_of(distribution))
+    if not per_replica:
+        if counts.sizes["replica"] < 2:
+            raise StoreError(
+                f"point {counts.attrs['point_id']} has one replica, which gives no error bar; "
+                "simulate more, or pass per_replica=True"
+            )
+        curves = mean_curves(curves)
+    return curves.assign_attrs(counts.attrs | parameters_of(distribution))
