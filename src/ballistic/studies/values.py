@@ -2,49 +2,100 @@
 
 import math
 import re
+import unicodedata
+from collections import Counter
+from contextlib import suppress
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 
 from ballistic.model import MAX_TIME, MIN_TIME, canonical
 from ballistic.model.mixture import check_epsilon
 
 MAX_GRID_POINTS = 100_000
 MAX_PARTICLES = 1e16
+MAX_NAME_BYTES = 120
 
 
 class Settings(BaseModel):
     """A frozen group of settings that refuses unknown keys."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, populate_by_name=True, serialize_by_alias=True
+        extra="forbid",
+        frozen=True,
+        populate_by_name=True,
+        serialize_by_alias=True,
+        coerce_numbers_to_str=True,
     )
 
 
 def read_number(value: Any) -> float:
-    """Read 0.25, 1e8, 100_000 or 1/3."""
+    """Read 0.25, 1e8, 100_000 or 1/3.
+
+    >>> read_number("1e8"), read_number("100_000"), read_number("−1/4")
+    (100000000.0, 100000.0, -0.25)
+    """
+    text = _number_text(value)
+    numerator, slash, denominator = text.partition("/")
     try:
-        numerator, slash, denominator = str(value).partition("/")
-        number = float(numerator) / float(denominator) if slash else float(numerator)
+        top, bottom = float(numerator), float(denominator) if slash else 1.0
+        number = top / bottom
     except (ValueError, ZeroDivisionError):
-        raise ValueError("write a number, such as 0.25, 1e8 or 1/3") from None
-    if not math.isfinite(number):
+        raise ValueError(_number_remedy(text)) from None
+    if not (math.isfinite(number) and math.isfinite(bottom)):
         raise ValueError("write a finite number")
     return number
 
 
+def _number_text(value: Any) -> str:
+    if isinstance(value, list | tuple | dict):
+        raise ValueError("write a single number")
+    # Text pasted from a paper has a typographic minus.
+    return str(value).strip().replace("−", "-").replace("–", "-")
+
+
+def _number_remedy(text: str) -> str:
+    if re.fullmatch(r"[-+]?\.?(nan|inf)", text, flags=re.IGNORECASE):
+        return "write a finite number, not NaN or infinity"
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        return (
+            f"the comma is ambiguous; write {text.replace(',', '')} if it separates thousands, "
+            f"or {text.replace(',', '.')} if it is a decimal comma"
+        )
+    if re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", text):
+        return f"this is a decimal comma; write {text.replace(',', '.')}, with a point"
+    if re.fullmatch(r"[1-9]\d{0,2}([,.'’\s]\d{3})+", text):
+        return f"write {re.sub(r'[^0-9]', '', text)}, without separators between thousands"
+    if power := re.fullmatch(r"(?:([\d.]+) ?[x×*] ?)?10 ?(?:\^|\*\*) ?([-+]?\d+)", text):
+        return f"write {power[1] or 1}e{power[2]}"
+    if percent := re.fullmatch(r"(\d+\.?\d*)\s?%", text):
+        return f"write the fraction {float(percent[1]) / 100:g}, not a percentage"
+    if re.fullmatch(r"[-\d.e/]+([,;\s]+[-\d.e/]+)+", text):
+        return "write a list in brackets, with commas between and decimal points: [0.1, 0.25]"
+    return "write a number, such as 0.25, 1e8 or 1/3"
+
+
 def _read_integer(value: Any) -> int:
-    if isinstance(value, int) and not isinstance(value, bool):
-        return value
-    number = read_number(value)
+    text = _number_text(value)
+    with suppress(ValueError):
+        return int(text)
+    number = read_number(text)
     if not number.is_integer():
         raise ValueError("write a whole number")
+    if abs(number) > 2**53:
+        raise ValueError("write a whole number this large in digits")
     return int(number)
 
 
 def _check_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w.-]*", name):
-        raise ValueError("a study's name is its folder: use letters, digits, '-', '_' and '.'")
+    name = unicodedata.normalize("NFC", name)
+    if not re.fullmatch(r"\w([\w.-]*[\w-])?", name):
+        raise ValueError(
+            "a study's name must be a safe folder name: use letters, digits, '-', '_' and '.', "
+            "starting with a letter or digit and not ending in '.'"
+        )
+    if len(name.encode()) > MAX_NAME_BYTES:
+        raise ValueError(f"a study's name is its folder: keep it to {MAX_NAME_BYTES} bytes")
     return name
 
 
@@ -61,19 +112,20 @@ StudyName = Annotated[str, AfterValidator(_check_name)]
 class Range(Settings):
     """Evenly spaced values, both ends included."""
 
-    start: Number = Field(alias="from")
-    to: Number
-    count: Integer = Field(ge=2, le=MAX_GRID_POINTS)
+    start: Number = Field(alias="from", description="The first value.")
+    to: Number = Field(description="The last value.")
+    count: Integer = Field(ge=2, le=MAX_GRID_POINTS, description="How many values there are.")
 
     def values(self) -> list[float]:
         last = self.count - 1
-        return [(self.start * (last - k) + self.to * k) / last for k in range(self.count)]
+        values = [(self.start * (last - k) + self.to * k) / last for k in range(self.count)]
+        # Rounding to significant digits would keep the dust of a value that should be 0.
+        dust = 1e-14 * min(abs(self.start), abs(self.to))
+        return [value if abs(value) > dust else 0.0 for value in values]
 
 
 def _sweep(item: Any) -> BeforeValidator:
     """Read a number as itself, and a list or range as a tuple of distinct numbers."""
-    from pydantic import TypeAdapter
-
     one, many = TypeAdapter(item), TypeAdapter(list[item])
 
     def read(value: Any) -> float | tuple[float, ...]:
@@ -82,8 +134,10 @@ def _sweep(item: Any) -> BeforeValidator:
         if not isinstance(value, list | tuple):
             return canonical(one.validate_python(value))
         values = tuple(canonical(number) for number in many.validate_python(value))
-        if not values or len(set(values)) < len(values):
-            raise ValueError("list at least one value, and each only once")
+        if not values:
+            raise ValueError("list at least one value")
+        if repeated := [number for number, times in Counter(values).items() if times > 1]:
+            raise ValueError(f"{repeated[0]:g} comes more than once; give each value only once")
         return values
 
     return BeforeValidator(read, json_schema_input_type=item | list[item] | Range)

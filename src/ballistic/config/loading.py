@@ -1,0 +1,71 @@
+"""Reading and checking a config or a machine file."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ballistic.compute.machine import Machine
+from ballistic.config.document import Node, parse_document
+from ballistic.config.messages import explain
+from ballistic.config.model import Config
+from ballistic.config.text import read_text
+from ballistic.errors import InputError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read a YAML or JSON config.
+
+    Raises
+    ------
+    InputError
+        With the file, line, key, value and remedy of each fault.
+    """
+    root = _read(path)
+    return _validate(Config, root.plain(), str(path), root)
+
+
+def parse_config(mapping: Mapping[str, Any], origin: str = "config") -> Config:
+    """Check settings that are already in memory. Messages call them `origin`."""
+    return _validate(Config, mapping, origin, None)
+
+
+def load_machine(path: str | os.PathLike[str]) -> Machine:
+    """Read a file of machine settings, which may stand alone or under the key `machine`."""
+    root = _read(path)
+    if isinstance(root.value, dict) and root.value.keys() == {"machine"}:
+        root = root.value["machine"]
+    elif isinstance(root.value, dict) and "studies" in root.value:
+        raise InputError(
+            f"{path} lists studies, so it is a config; give a file of machine settings"
+        )
+    elif isinstance(root.value, dict) and "machine" in root.value:
+        key = next(key for key in root.value if key != "machine")
+        raise InputError(
+            f"{path}, line {root.value[key].line}: {key} stands beside `machine`; "
+            "indent it, or move it to the config"
+        )
+    return _validate(Machine, root.plain(), str(path), root)
+
+
+def _read(path: str | os.PathLike[str]) -> Node:
+    root = parse_document(read_text(path), str(path))
+    if root.value is None:
+        raise InputError(f"{path} is empty; `ballistic init` writes a config to start from")
+    return root
+
+
+def _validate(model: type[Model], data: Any, origin: str, root: Node | None) -> Model:
+    if not isinstance(data, Mapping):
+        raise InputError(
+            f"{origin} holds {'a list' if isinstance(data, list) else 'plain text'}, not settings; "
+            "write one `key: value` to a line, with a space after the colon"
+            + (", and the studies under `studies:`" if model is Config else "")
+        )
+    try:
+        return model.model_validate(dict(data))
+    except ValidationError as error:
+        raise explain(error, model, data, origin, root) from None

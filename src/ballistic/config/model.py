@@ -1,0 +1,175 @@
+"""The settings of a run."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationError,
+    model_validator,
+)
+
+from ballistic.compute.machine import Machine
+from ballistic.config.suggestions import choose_from
+from ballistic.store.backend import backend_for
+from ballistic.store.layout import BATCHES, MARKER, SET_ASIDE
+from ballistic.studies import Study, study_class, study_kinds
+from ballistic.studies.values import Integer, Settings
+
+MAX_STUDIES = 1000
+MAX_SEED = 2**128 - 1
+#: What the results folder holds beside the studies.
+RESERVED_NAMES = ("store", "report.html", "logs", "reference", "README.md")
+
+
+def _refuse(path: tuple[str | int, ...], value: Any, remedy: str) -> ValidationError:
+    """Return an error that points at one key of the value being checked."""
+    error: Any = {
+        "type": "value_error",
+        "loc": path,
+        "input": value,
+        "ctx": {"error": ValueError(remedy)},
+    }
+    return ValidationError.from_exception_data("Config", [error])
+
+
+def _read_path(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _check_path(text: str) -> str:
+    if not text.strip() or re.search(r"[\x00-\x1f]", text):
+        raise ValueError("give a path on one line")
+    if re.match(r"\$(\w+|\{\w+\})(/|$)", text):
+        raise ValueError("environment variables are not expanded; write the path in full")
+    if re.match(r"[A-Za-z]:\\|\\\\|\.+\\", text):
+        raise ValueError("this is a Windows path; write the path here, with forward slashes")
+    if re.fullmatch("[“”‘’„].*[“”‘’]", text):
+        raise ValueError("these are typographic quotes; use straight ones")
+    try:
+        return str(Path(text).expanduser()) if text.startswith("~") else text
+    except RuntimeError:
+        raise ValueError("no such user has a home folder; write the path in full") from None
+
+
+def _check_folder(text: str) -> str:
+    if "://" in text:
+        raise ValueError("give a folder; only a store can be a URL")
+    return text
+
+
+def _check_location(text: str) -> str:
+    try:
+        backend_for(text)
+    except ValueError:
+        raise ValueError("give a folder or an s3://bucket/prefix URL") from None
+    return text
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | os.PathLike) else () if value is None else value
+
+
+def _read_study(value: Any) -> Study:
+    if isinstance(value, Study):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError("a study is a group of settings, starting as in `- name: my-study`")
+    kinds = study_kinds()
+    if "kind" not in value:
+        raise ValueError(f"`kind` is missing; choose from {', '.join(kinds)}")
+    if value["kind"] not in kinds:
+        remedy = choose_from(str(value["kind"]), kinds)
+        raise _refuse(("kind",), value["kind"], f"there is no such kind; {remedy}")
+    return study_class(value["kind"]).model_validate(dict(value))
+
+
+def _check_study_list(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or not value:
+        raise ValueError("list at least one study, each starting with a dash: `- name: my-study`")
+    if len(value) > MAX_STUDIES:
+        raise ValueError(f"there are {len(value):,} studies; keep a config to {MAX_STUDIES:,}")
+    return value
+
+
+_Path = Annotated[str, BeforeValidator(_read_path), AfterValidator(_check_path)]
+Folder = Annotated[_Path, AfterValidator(_check_folder)]
+Location = Annotated[_Path, AfterValidator(_check_location)]
+AnyStudy = Annotated[SerializeAsAny[Study], BeforeValidator(_read_study)]
+
+
+class Config(Settings):
+    """What to study, and where to keep it. Relative paths start at the working directory."""
+
+    seed: Integer = Field(
+        1, ge=0, le=MAX_SEED, description="Change it for an independent sample of everything."
+    )
+    results: Folder = Field("results", description="The folder for tables, figures and the report.")
+    store: Location = Field(
+        "",
+        description="The folder or s3:// URL that keeps every simulated replica; "
+        "`store` in the results folder if left out.",
+    )
+    upstream: Annotated[tuple[Location, ...], BeforeValidator(_as_list)] = Field(
+        (), description="Other stores to take replicas from. They are never written."
+    )
+    studies: Annotated[tuple[AnyStudy, ...], BeforeValidator(_check_study_list)] = Field(
+        description="The studies, each with a `name`, a `kind` and that kind's settings."
+    )
+    machine: Machine | None = Field(
+        None, description="Where to simulate; this computer if left out. It changes no result."
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.store:
+            # The model is frozen, and this default depends on another field.
+            self.__dict__["store"] = str(Path(self.results) / "store")
+        self._check_names()
+        self._check_stores_are_safe()
+        return self
+
+    def _check_names(self) -> None:
+        taken = {_folded(name): f"the results' own {name}" for name in RESERVED_NAMES}
+        for index, study in enumerate(self.studies):
+            if owner := taken.get(_folded(study.name)):
+                raise _refuse(
+                    ("studies", index, "name"),
+                    study.name,
+                    f"a study's name is its folder, and this is a duplicate of {owner}; rename it",
+                )
+            taken[_folded(study.name)] = f"the name of study {index + 1}, {study.name!r}"
+
+    def _check_stores_are_safe(self) -> None:
+        """A rerun deletes a study's folder, so no part of a store may be in it."""
+        stores = [store for store in (self.store, *self.upstream) if "://" not in store]
+        parts = [
+            (s, _real(Path(s) / part)) for s in stores for part in (BATCHES, SET_ASIDE, MARKER)
+        ]
+        for index, study in enumerate(self.studies):
+            outputs = Path(self.results) / study.name
+            folder = _real(outputs)
+            for store, part in parts:
+                if part.is_relative_to(folder) or folder.is_relative_to(part):
+                    raise _refuse(
+                        ("studies", index, "name"),
+                        study.name,
+                        f"its folder {outputs}, which a rerun replaces, overlaps the store "
+                        f"{store}; rename the study or move the store",
+                    )
+
+
+def _folded(text: str) -> str:
+    """Spell alike what a macOS or Windows file system would take for one name."""
+    return unicodedata.normalize("NFC", text).casefold()
+
+
+def _real(path: Path) -> Path:
+    return Path(_folded(os.path.realpath(path)))
