@@ -1,5 +1,6 @@
 """Where replicas are simulated. No setting here changes a result."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -113,6 +114,17 @@ class Machine(_Group):
     @property
     def is_queue(self) -> bool:
         return self.cluster in QUEUE_SYSTEMS
+
+    @property
+    def job_seconds(self) -> float:
+        """The longest that a worker can live."""
+        hours, minutes, seconds = map(int, self.walltime.split(":"))
+        return 3600 * hours + 60 * minutes + seconds if self.is_queue else math.inf
+
+    @property
+    def longest_batch(self) -> float:
+        """`batch_seconds`, shortened so that a job has time for several batches."""
+        return min(self.batch_seconds, self.job_seconds / 6)
 
     @model_validator(mode="before")
     @classmethod

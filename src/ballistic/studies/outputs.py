@@ -1,6 +1,7 @@
 """A study's folder: its datasets, estimates, provenance and list of figures."""
 
 import csv
+import hashlib
 import json
 import shutil
 import warnings
@@ -43,16 +44,20 @@ class StudyOutput:
 def write_result(
     folder: Path, study: Study, result: StudyResult, provenance: Mapping[str, Any]
 ) -> None:
-    """Write a result. `provenance` gains the key ``study``, from which `read_output` starts."""
-    record = {"study": study.model_dump(mode="json"), **provenance}
+    """Write a result. `provenance` gains the study's settings and a checksum of its estimates."""
     folder.mkdir(parents=True, exist_ok=True)
     # Written last, the record vouches for the other files.
     (folder / PROVENANCE).unlink(missing_ok=True)
+    _write_estimates(folder / ESTIMATES, result.estimates)
+    record = {
+        "study": study.model_dump(mode="json"),
+        "estimates_sha256": hashlib.sha256((folder / ESTIMATES).read_bytes()).hexdigest(),
+        **provenance,
+    }
     # As text, the record survives a user's conversion to netCDF.
     text = json.dumps(record, ensure_ascii=False)
     for key, dataset in result.datasets.items():
         _write_dataset(folder / f"{key}.zarr", dataset.assign_attrs(provenance=text))
-    _write_estimates(folder / ESTIMATES, result.estimates)
     write_json(folder / PROVENANCE, record)
 
 

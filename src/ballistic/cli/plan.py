@@ -1,0 +1,64 @@
+"""``ballistic plan``: what is stored, what is missing, and the cost."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ballistic.cli.options import add_machine
+
+
+def register(commands: Any) -> None:
+    summary = "show what is stored, what is missing and its cost; computes nothing"
+    parser = commands.add_parser("plan", help=summary, description=summary)
+    parser.add_argument("config", metavar="CONFIG", help="a YAML file of studies")
+    add_machine(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    parser.set_defaults(handler=_plan)
+
+
+def _plan(args: argparse.Namespace) -> int:
+    from ballistic.pipeline.workflow import load_run_config
+
+    config = load_run_config(args.config, args.machine)
+
+    from ballistic.pipeline.plan import plan
+
+    found = plan(config)
+    print(json.dumps(found, indent=2) if args.json else "\n".join(_describe(found)))
+    return 0
+
+
+def _describe(found: dict[str, Any]) -> Iterator[str]:
+    rows = [
+        ["study", "points", "replicas stored", "missing", "core time", "new data"],
+        *(_row(study["name"], study) for study in found["studies"]),
+        _row("total", found),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+    yield "\nTimes and sizes are estimates. The total counts a shared point once."
+    for study in found["studies"]:
+        if study["more_may_follow"]:
+            budget, hours = study["particle_budget"], study["core_hours_at_budget"]
+            limit = f", up to {budget:.3g} particles ({_duration(hours)})" if budget else ""
+            yield f"{study['name']} is a search: more may follow{limit}."
+
+
+def _row(name: str, entry: dict[str, Any]) -> list[str]:
+    counts = [f"{entry[key]:,}" for key in ("points", "replicas_stored", "replicas_missing")]
+    return [name, *counts, _duration(entry["core_hours"]), _size(entry["bytes"])]
+
+
+def _duration(hours: float) -> str:
+    if hours >= 1:
+        return f"{hours:,.1f} h"
+    return f"{60 * hours:.1f} min" if hours >= 1 / 60 else f"{3600 * hours:.1f} s"
+
+
+def _size(size: float) -> str:
+    for unit in "kB", "MB", "GB":
+        if (size := size / 1000) < 1000:
+            return f"{size:.1f} {unit}"
+    return f"{size / 1000:,.1f} TB"

@@ -1,0 +1,127 @@
+"""Dask clusters that last as long as a study: a local one, or one that already runs."""
+
+import asyncio
+import logging
+import math
+from contextlib import ExitStack
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Security
+
+from ballistic.compute.forking import start_fork_server
+from ballistic.compute.machine import Machine
+from ballistic.errors import BallisticError
+
+LOOPBACK = "127.0.0.1"
+CONNECT_SECONDS = 10
+_SETTINGS = {
+    "distributed.worker.multiprocessing-method": "forkserver",
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.http.routes": [],
+    "distributed.scheduler.http.routes": [],
+    # A task is blamed for each worker that dies under it, even one that ran out of walltime.
+    "distributed.scheduler.allowed-failures": 8,
+}
+
+
+class Cluster:
+    """A client, and whatever keeps its workers coming. Subclasses connect in `_open`."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self._cleanup = ExitStack()
+        try:
+            self._cleanup.enter_context(dask.config.set(_SETTINGS))
+            self.client = self._cleanup.enter_context(self._open())
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self) -> Client:
+        raise NotImplementedError
+
+    def tend(self, seconds: float, replicas: int) -> int:
+        """Ask for workers to suit the work that is left, and return how many are expected."""
+        return 0
+
+    def rest(self) -> None:
+        """Note that there is no work for now."""
+
+    def threads(self) -> int:
+        """Return how many tasks the connected workers can run at once."""
+        return sum(self.client.nthreads().values())
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _own_scheduler(self, security: Security, **options: Any) -> LocalCluster:
+        return self._cleanup.enter_context(
+            LocalCluster(
+                security=security,
+                protocol="tls://",
+                silence_logs=logging.CRITICAL,
+                dashboard_address=None,
+                # Left at None, the scheduler's HTTP server would listen beyond this machine.
+                scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+                **options,
+            )
+        )
+
+
+class Local(Cluster):
+    """Worker processes on loopback. TLS keeps out the other users of a shared machine."""
+
+    def __init__(self, machine: Machine, *, cores: int) -> None:
+        self._limit = min(machine.workers or cores, cores)
+        self._size = min(2, self._limit)
+        super().__init__(machine)
+
+    def _open(self) -> Client:
+        start_fork_server()
+        self._cluster = self._own_scheduler(
+            Security.temporary(),
+            host=LOOPBACK,
+            n_workers=self._size,
+            threads_per_worker=1,
+            memory_limit=0,
+        )
+        self._cleanup.callback(self._stop_workers)
+        return Client(self._cluster, set_as_default=False)
+
+    def tend(self, seconds: float, replicas: int) -> int:
+        wanted = min(self._limit, replicas, math.ceil(seconds))
+        if wanted > self._size:
+            self._size = wanted
+            self._cluster.scale(wanted)
+        return self._size
+
+    def _stop_workers(self) -> None:
+        """Close without waiting for a kernel, which cannot be interrupted."""
+
+        async def stop() -> None:
+            nannies = list(self._cluster.workers.values())
+            closing = (nanny.close(timeout=0.5) for nanny in nannies)
+            await asyncio.gather(*closing, return_exceptions=True)
+
+        self._cluster.sync(stop)
+
+
+class Existing(Cluster):
+    """A scheduler that someone else runs. It and its workers are left running."""
+
+    def _open(self) -> Client:
+        address, tls = self.machine.scheduler, self.machine.tls
+        try:
+            security = tls and Security(
+                tls_ca_file=tls.ca_file,
+                tls_client_cert=tls.cert,
+                tls_client_key=tls.key,
+                require_encryption=True,
+            )
+            return Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+        except OSError as error:
+            raise BallisticError(
+                f"the Dask scheduler at {address} cannot be reached ({error}); check that it "
+                "runs, and the `scheduler` and `tls` machine settings"
+            ) from error

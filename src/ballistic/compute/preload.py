@@ -1,0 +1,16 @@
+"""Imported once by the server from which local workers are forked, and by nothing else."""
+
+import gc
+import signal
+from importlib import import_module
+
+# Ctrl-C reaches the whole process group; the process that started the workers stops them.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+gc.disable()
+for _module in ("distributed", "xarray", "zarr", "ballistic.compute.worker", "ballistic.store"):
+    import_module(_module)
+# numba loads most of itself at the first call of a kernel, which each worker would repeat.
+import_module("numba.core.registry").cpu_target.target_context.refresh()
+gc.freeze()
+gc.enable()

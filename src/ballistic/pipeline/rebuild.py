@@ -1,0 +1,82 @@
+"""Rebuild a result from its provenance record alone."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ballistic.compute.machine import Machine
+from ballistic.config import parse_config
+from ballistic.errors import BallisticError, InputError
+from ballistic.pipeline.steps import analyse
+from ballistic.sampling import sampler_for
+from ballistic.studies.outputs import PROVENANCE
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Read the record in a provenance.json, in a study's folder or in any of its datasets."""
+    try:
+        if (path / "zarr.json").is_file():
+            group = json.loads((path / "zarr.json").read_bytes())
+            record = json.loads(group["attributes"]["provenance"])
+        else:
+            record = json.loads((path / PROVENANCE if path.is_dir() else path).read_bytes())
+        record["study"]["name"], record["seed"], record["estimates_sha256"], _sampled(record)
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} holds no provenance record ({type(error).__name__}: {error}); "
+            f"give a study's {PROVENANCE} or one of its .zarr datasets"
+        ) from error
+    return record
+
+
+def rebuild(
+    path: Path,
+    results: Path,
+    *,
+    cores: int,
+    machine: Machine | None = None,
+    store: str | None = None,
+) -> list[str]:
+    """Redo the study recorded at `path`, in a new folder under `results`.
+
+    Without `store`, every replica is simulated afresh into ``<results>/store``.
+    Returns how the outcome differs from the record: an empty list if it is the same.
+    """
+    record = read_record(path)
+    _check_samplers(record)
+    settings = {
+        "seed": record["seed"],
+        "results": str(results),
+        "store": store or str(results / "store"),
+        "studies": [record["study"]],
+    }
+    config = parse_config(settings, origin=str(path))
+    config = config.model_copy(update={"machine": machine})
+    (study,) = config.studies
+    folder = results / study.name
+    if (folder / PROVENANCE).exists():
+        raise InputError(f"{folder} already holds a result; rebuild into another folder")
+    analyse(config, study, cores=cores)
+    rebuilt = read_record(folder)
+    differences = []
+    if _sampled(rebuilt) != _sampled(record):
+        differences.append("other points or replicas were sampled")
+    if rebuilt["estimates_sha256"] != record["estimates_sha256"]:
+        differences.append("the estimates differ")
+    if differences and rebuilt["software"] != record.get("software"):
+        differences.append(f"the record was made with {record.get('software')}")
+    return differences
+
+
+def _sampled(record: dict[str, Any]) -> set[tuple[str, int, str, int]]:
+    keys = ("observable", "sampler_version", "id", "replicas")
+    return {tuple(point[key] for key in keys) for point in record["points"]}
+
+
+def _check_samplers(record: dict[str, Any]) -> None:
+    for observable, version, _, _ in _sampled(record):
+        if sampler_for(observable).version != version:
+            raise BallisticError(
+                f"the record used version {version} of the {observable} sampler, and this release "
+                f"has version {sampler_for(observable).version}; install {record.get('software')}"
+            )

@@ -1,0 +1,71 @@
+"""The work of each rule: analyse a study, draw its figures, write the report."""
+
+import logging
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ballistic.compute.machine import Machine
+from ballistic.compute.source import StoredSource
+from ballistic.config import Config
+from ballistic.pipeline.workflow import REPORT, STATE
+from ballistic.store import open_store
+from ballistic.store.provenance import software
+from ballistic.studies import Study
+from ballistic.studies.base import OK
+from ballistic.studies.outputs import FIGURES, read_output, write_json, write_result
+
+log = logging.getLogger(__name__)
+
+
+def analyse(config: Config, study: Study, *, cores: int) -> None:
+    """Simulate what the store lacks, and write the study's datasets, estimates and provenance."""
+    results = Path(config.results)
+    store = open_store(config.store, upstream=config.upstream)
+    scratch = results / STATE / "jobs" / study.name
+    versions = software()  # before the work, during which the checkout may move on
+    machine = config.machine or Machine()
+    with StoredSource(store, machine, cores=cores, scratch=scratch, label=study.name) as source:
+        source.anticipate(study.requests(config.seed))
+        result = study.run(source, config.seed)
+    points = source.used()
+    provenance = {
+        **config.model_dump(mode="json", include={"seed", "store", "upstream", "machine"}),
+        "software": versions,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "particles": sum(point["particles"] for point in points),
+        "replicas_simulated": source.replicas_simulated,
+        "points": points,
+    }
+    write_result(results / study.name, study, result, provenance)
+    log.info(
+        "wrote %d estimates (%d ok) from %s replicas, %s of them new",
+        len(result.estimates),
+        sum(estimate.status == OK for estimate in result.estimates),
+        f"{sum(point['replicas'] for point in points):,}",
+        f"{source.replicas_simulated:,}",
+    )
+
+
+def draw(folder: Path) -> None:
+    """Draw a study's figures from its files, and remove those that it no longer has."""
+    from ballistic.report.plates import save_plates
+
+    output = read_output(folder)
+    # Snakemake has deleted the list that is one of its outputs, so a copy is kept beside it.
+    ledger = folder / ".figures"
+    for name in ledger.read_text(encoding="utf-8").splitlines() if ledger.exists() else ():
+        for kind in "png", "pdf":
+            (folder / f"{Path(name).name}.{kind}").unlink(missing_ok=True)
+    figures = save_plates(output.study, output.result, folder)
+    ledger.write_text("".join(f"{figure['name']}\n" for figure in figures), encoding="utf-8")
+    write_json(folder / FIGURES, figures)
+    log.info("drew %d figures", len(figures))
+
+
+def report(config: Config) -> None:
+    """Gather the config's studies in one page."""
+    from ballistic.report.page import write_report
+
+    results = Path(config.results)
+    write_report([read_output(results / study.name) for study in config.studies], results / REPORT)
+    log.info("wrote %s", results / REPORT)

@@ -1,0 +1,149 @@
+"""A run as the Snakefile sees it. Nothing heavy is imported here."""
+
+import hashlib
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from ballistic.config import Config, load_config, load_machine, parse_config
+from ballistic.errors import BallisticError, InputError
+from ballistic.pipeline import stamps
+from ballistic.pipeline.ownership import claim
+from ballistic.studies import Study
+from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, read_figures, write_json
+
+#: Under `results`: the lock, the config of the current run, and the logs of a queue's jobs.
+STATE = ".ballistic"
+REPORT = "report.html"
+_OVERRIDES = ("seed", "results", "store")
+
+
+def workflow_folder() -> Path:
+    """Return the folder of the Snakefile, in an installed wheel or in a checkout."""
+    shipped = stamps.PACKAGE / "workflow"
+    return shipped if (shipped / "Snakefile").exists() else stamps.PACKAGE.parents[1] / "workflow"
+
+
+def load_run_config(path: str | Path, machine: str | Path | None = None) -> Config:
+    """Read a config, with the settings of a machine file in place of its own."""
+    config = load_config(path)
+    if machine is None:
+        return config
+    return config.model_copy(update={"machine": load_machine(machine)})
+
+
+class Run:
+    """A validated config, and the files that its rules must make."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._results = Path(config.results)
+        #: The results folder, as it may stand in a rule.
+        self.folder = _literal(self._results)
+        self.figures_stamp = stamps.figures_stamp()
+        self.report_stamp = f"{self.folder}/{STATE}/{stamps.report_stamp(config)}"
+        for study in config.studies:
+            _forget_lost_figures(self._results / study.name)
+
+    @classmethod
+    def from_snakemake(cls, files: Sequence[Path], keys: Mapping[str, Any], default: Path) -> Self:
+        """Read what ``--configfile`` and ``--config`` name; `default` only if they name no file."""
+        with _exit_on_error():
+            for key in set(keys) - {"file", "machine", *_OVERRIDES}:
+                raise InputError(
+                    f"--config {key} is unknown; it takes file, machine, {', '.join(_OVERRIDES)}"
+                )
+            paths = [*files, *([str(keys["file"])] if "file" in keys else [])]
+            if len(paths) > 1:
+                raise InputError(
+                    "configs are not merged; give one, and a machine file as --config machine=FILE"
+                )
+            path = paths[0] if paths else default
+            config = load_run_config(path, str(keys["machine"]) if "machine" in keys else None)
+            if overrides := {key: str(keys[key]) for key in _OVERRIDES if key in keys}:
+                merged = config.model_dump(mode="json") | overrides
+                if "store" not in config.model_fields_set | set(overrides):
+                    del merged["store"]  # it follows `results`
+                config = parse_config(merged, origin=f"{path} with --config")
+            return cls(config)
+
+    def begin(self) -> None:
+        """Claim the results folder, and hand the steps a config that later edits cannot touch."""
+        state = self._results / STATE
+        with _exit_on_error():
+            state.mkdir(parents=True, exist_ok=True)
+            claim(state / "lock", self._results)
+            write_json(state / "config.json", self.config.model_dump(mode="json"))
+        os.environ.update(
+            BALLISTIC_PYTHON=sys.executable,
+            BALLISTIC_CONFIG=str(state / "config.json"),
+            BALLISTIC_OWNER=str(os.getpid()),
+        )
+
+    def analysis_files(self, study: Study, name: str = "{study}") -> dict[str, Any]:
+        """Return the outputs of a study's analysis, in a folder called `name`."""
+        folder = f"{self.folder}/{name}"
+        return {
+            "stamp": f"{folder}/{stamps.analysis_stamp(self.config, study)}",
+            "estimates": f"{folder}/{ESTIMATES}",
+            "provenance": f"{folder}/{PROVENANCE}",
+            # For a folder, Snakemake would add a file of its own that Zarr warns about.
+            "datasets": [f"{folder}/{key}.zarr/zarr.json" for key in study.dataset_names()],
+        }
+
+    def analysed(self, wildcards: Any) -> list[str]:
+        """Return the outputs of the analysis of the study that `wildcards` names."""
+        (study,) = (study for study in self.config.studies if study.name == wildcards.study)
+        files = self.analysis_files(study, study.name)
+        return [*files.pop("datasets"), *files.values()]
+
+    def study_files(self) -> list[str]:
+        """Return every declared output of every study."""
+        files = []
+        for study in self.config.studies:
+            analysis = self.analysis_files(study, study.name)
+            files += [*analysis.pop("datasets"), *analysis.values()]
+            files += [f"{self.folder}/{study.name}/{x}" for x in (FIGURES, self.figures_stamp)]
+        return files
+
+    @staticmethod
+    def threads(study: Study, cores: int) -> int:
+        """A study that samples takes every core, so that no two simulate one point at once."""
+        return cores if study.adaptive or type(study).requests is not Study.requests else 1
+
+
+@contextmanager
+def _exit_on_error() -> Iterator[None]:
+    # Snakemake prints any other exception with a traceback.
+    try:
+        yield
+    except (BallisticError, OSError) as error:
+        raise SystemExit(f"ballistic: error: {error}") from None
+
+
+def _literal(folder: Path) -> str:
+    """Return `folder`, or a link to it where Snakemake would read its name as a pattern."""
+    if not re.search(r"[{}<>\n]|^\s|^[-~]|^\.$", str(folder)):
+        return str(folder)
+    target = folder.absolute()
+    link = Path(".snakemake") / f"results-{hashlib.sha256(bytes(target)).hexdigest()[:12]}"
+    link.parent.mkdir(exist_ok=True)
+    if not link.is_symlink():
+        link.symlink_to(target)
+    return str(link)
+
+
+def _forget_lost_figures(folder: Path) -> None:
+    """Figures are known only once drawn, so their list stands in for them among the outputs."""
+    try:
+        names = [figure["name"] for figure in read_figures(folder)]
+    except (json.JSONDecodeError, NotADirectoryError):
+        return
+    if not all((folder / f"{name}.{kind}").exists() for name in names for kind in ("png", "pdf")):
+        for stamp in folder.glob(".drawn-*"):
+            stamp.unlink()

@@ -1,0 +1,6 @@
+# What `ballistic run` passes to Snakemake. The link in /profiles lets plain `snakemake` find it.
+cores: all
+nolock: true # the workflow takes a lock that a killed run cannot leave behind
+rerun-incomplete: true
+keep-going: true # one failed study does not stop the others
+scheduler: greedy

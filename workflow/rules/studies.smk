@@ -1,0 +1,41 @@
+# Every rule is local: only Dask submits to a queue. The store is no rule's output, because
+# Snakemake deletes outputs. RUN.begin sets BALLISTIC_PYTHON.
+
+for study in RUN.config.studies:
+    files = RUN.analysis_files(study)
+
+    # One rule for each study, because its datasets and its stamp depend on its settings.
+    rule:
+        name:
+            f"analyse_{study.name}"
+        output:
+            stamp=files["stamp"],
+            datasets=files["datasets"],
+            provenance=report(files["provenance"], category="{study}"),
+            estimates=report(files["estimates"], category="{study}"),
+        log:
+            f"{RUN.folder}/{{study}}/analyse.log",
+        wildcard_constraints:
+            study=re.escape(study.name),
+        localrule: True
+        conda:
+            "ballistic"
+        threads: RUN.threads(study, workflow.cores)
+        shell:
+            '"$BALLISTIC_PYTHON" -P -m ballistic step analyse {output.stamp:q}'
+            " --cores {threads} --log {log:q}"
+
+
+rule draw_figures:
+    input:
+        RUN.analysed,
+    output:
+        stamp=f"{RUN.folder}/{{study}}/{RUN.figures_stamp}",
+        figures=f"{RUN.folder}/{{study}}/figures.json",
+    log:
+        f"{RUN.folder}/{{study}}/draw.log",
+    localrule: True
+    conda:
+        "ballistic"
+    shell:
+        '"$BALLISTIC_PYTHON" -P -m ballistic step draw {output.stamp:q} --log {log:q}'
