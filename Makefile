@@ -1,0 +1,73 @@
+# `make` sets up .venv and runs the default workflow. It needs only Python 3.11+ and make.
+PYTHON ?= python3
+CONFIG ?= config/config.yaml
+CORES ?= all
+TEST_WORKERS ?= 2
+VENV ?= .venv
+
+PY := "$(VENV)/bin/python"
+# An environment points at its checkout, so one that was moved or copied is installed again.
+PLACE := $(shell pwd -P | cksum | cut -d ' ' -f 1)
+RUNTIME := $(VENV)/.runtime-$(PLACE)
+DEV := $(VENV)/.dev-$(PLACE)
+
+# uv is several times faster than pip, but does not read pip's settings, such as a mirror.
+define install
+$(PY) -m uv pip install --quiet --system-certs --compile-bytecode --python $(PY) $(1) \
+	|| $(PY) -m pip install --disable-pip-version-check $(1)
+endef
+COMPILE_PINS := $(PY) -m uv pip compile --quiet --system-certs --universal --python-version 3.11 \
+	--no-annotate --custom-compile-command "make pins" pyproject.toml
+
+.PHONY: run paper install test lint benchmark calibrate schema pins help
+.NOTPARALLEL:
+
+run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
+	$(PY) -m ballistic run "$(CONFIG)" --cores $(CORES)
+
+paper: $(RUNTIME) ## run the long campaign of config/paper.yaml
+	$(PY) -m ballistic run config/paper.yaml --cores $(CORES)
+
+install: $(RUNTIME) ## only set up the environment
+
+test: $(DEV) ## run the tests; ARGS go to pytest
+	$(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile $(ARGS)
+
+lint: $(DEV) ## check style, types and the workflow
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+	"$(VENV)/bin/snakefmt" --check Snakefile workflow
+	$(PY) -m snakemake --lint
+
+benchmark: $(RUNTIME) ## measure speed; ARGS go to the benchmarks
+	$(PY) -m benchmarks $(ARGS)
+
+calibrate: $(RUNTIME) ## measure the bias and coverage of the error bars
+	$(PY) -m calibration $(ARGS)
+
+schema: $(RUNTIME) ## regenerate the JSON schemas and the tables of docs/settings.md
+	$(PY) -m ballistic.config.reference
+
+pins: $(VENV)/.created ## regenerate requirements/ from pyproject.toml; ARGS=--upgrade moves on
+	$(COMPILE_PINS) --extra dev --output-file requirements/dev.txt $(ARGS)
+	$(COMPILE_PINS) --constraints requirements/dev.txt --output-file requirements/runtime.txt
+
+help: ## list the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1: /p' Makefile
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Python 3.11 or later is needed; name one, as in: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv "$(VENV)"
+	-$(PY) -m pip install --quiet --disable-pip-version-check uv==0.13.15
+	@touch "$@"
+
+$(RUNTIME): $(VENV)/.created requirements/runtime.txt pyproject.toml
+	$(call install,-r requirements/runtime.txt -e .)
+	$(PY) -m compileall -q src
+	@touch "$@"
+
+$(DEV): $(RUNTIME) requirements/dev.txt
+	$(call install,-r requirements/dev.txt)
+	@touch "$@"
