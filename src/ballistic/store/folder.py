@@ -3,14 +3,19 @@
 import errno
 import os
 import stat
+import time
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from ballistic.store.errors import Forbidden, StoreError, StoreFull, Unreachable
 from ballistic.store.layout import BATCHES, PARTIAL, shard_of
+
+# Time for another user who has just made a folder to open it to the group.
+GRACE_SECONDS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,11 +79,9 @@ class Folder:
     @contextmanager
     def _draft(self, folder: Path, data: bytes) -> Iterator[Path]:
         """Write under a unique name, which is gone afterwards whatever happens."""
-        self._make_folder(folder)
-        draft = folder / _unique_name()
+        draft = folder / f".{uuid.uuid4().hex}{PARTIAL}"
         try:
-            # Not mkstemp, which ignores the umask and locks collaborators out.
-            with draft.open("xb") as file:
+            with self._create(draft) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())  # NFS reports a full disk only now
@@ -86,6 +89,15 @@ class Folder:
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+    def _create(self, path: Path) -> BinaryIO:
+        """Open a new file. Not by mkstemp, which ignores the umask and locks collaborators out."""
+        with suppress(PermissionError):
+            self._make_folder(path.parent)
+            return path.open("xb")
+        time.sleep(GRACE_SECONDS)
+        self._make_folder(path.parent)
+        return path.open("xb")
 
     def _make_folder(self, folder: Path) -> None:
         """Create a folder that admits the same writers as the store's own."""
@@ -108,10 +120,6 @@ class Folder:
             yield
         except OSError as error:
             raise _explain(error, action, self.root) from error
-
-
-def _unique_name() -> str:
-    return f".{uuid.uuid4().hex}{PARTIAL}"
 
 
 def _shared_bits(mode: int) -> int:

@@ -1,0 +1,135 @@
+import dataclasses
+import json
+
+import pytest
+import xarray as xr
+
+from ballistic.cli import main
+from ballistic.store import open_store
+from ballistic.store.provenance import stamp
+
+
+@pytest.fixture
+def command(capsys):
+    def run(*arguments):
+        status = main(["store", *map(str, arguments)])
+        printed = capsys.readouterr()
+        return status, printed.out + printed.err
+
+    return run
+
+
+def test_list_shows_points_particles_and_users(root, store, point, sample, command):
+    store.write(point, sample(0, 6))
+    store.write(point, sample(4, 8))
+    status, text = command("list", root)
+    assert status == 0
+    assert all(word in text for word in (point.id[:12], "p0=0.25", "1.05e+06", stamp()["user"]))
+    (row,) = json.loads(command("list", root, "--json")[1])["points"]
+    assert (row["id"], row["particles"]) == (point.id, 8 * 131072)
+
+
+def test_the_store_may_be_implied(tmp_path, monkeypatch, point, sample, command):
+    monkeypatch.chdir(tmp_path)
+    open_store("results/store").write(point, sample(0, 2))
+    (tmp_path / "c.yaml").write_text("studies: [{name: a, kind: curves, p0: 0.25}]")
+    for arguments in ([], ["results"], ["c.yaml"]):
+        assert "1 point," in command("list", *arguments)[1]
+
+
+@pytest.mark.parametrize("action", [["list"], ["verify"], ["merge"]])
+def test_a_mistyped_store_is_an_error(tmp_path, command, action):
+    destination = [tmp_path / "new"] * (action == ["merge"])
+    status, text = command(*action, tmp_path / "stroe", *destination)
+    assert status == 1
+    assert "there is no store at" in text
+    assert not list(tmp_path.iterdir())
+
+
+def test_verify_names_every_bad_file_and_moves_none_unasked(
+    root, store, point, sample, file_of, snapshot, command
+):
+    paths = [file_of(store.write(point, sample(start, start + 2))) for start in (0, 2, 4, 6)]
+    (paths[0].parent / ".0123.partial").write_bytes(b"a killed writer's")
+    assert command("verify", root)[0] == 0
+    paths[1].write_bytes(paths[1].read_bytes()[:-1])
+    paths[2].rename(root / "batches" / paths[2].name)
+    before = snapshot(root)
+    status, text = command("verify", root)
+    assert status == 1
+    assert [path.name in text for path in paths] == [False, True, True, False]
+    assert "1 unfinished file" in text
+    assert snapshot(root) == before
+    assert command("verify", root, "--set-aside")[0] == 1
+    assert len(list((root / "damaged").iterdir())) == 2
+    assert store.missing(point, 8) == [range(2, 6)]
+    assert command("verify", root)[0] == 0
+
+
+def test_only_recomputing_finds_a_well_sealed_lie(root, store, point, sample, forged, command):
+    store.write(point, sample(0, 3))
+    lie = store.write(point, forged(3, 5))
+    store.write(dataclasses.replace(point, sampler_version=0), sample(0, 2))
+    store.write(dataclasses.replace(point, observable="echoes"), sample(0, 2))
+    assert command("verify", root)[0] == 0
+    status, text = command("verify", root, "--recompute", 100, "--json")
+    found = json.loads(text)
+    assert (status, found["replicas_recomputed"], found["not_recomputable"]) == (1, 5, 2)
+    (problem,) = found["problems"]
+    assert lie in problem["key"]
+    assert "replica 4 differs" in problem["reason"]
+
+
+def test_recomputing_settles_a_conflict(root, store, point, sample, forged, command):
+    store.write(point, forged(0, 12))
+    store.write(point, sample(0, 20))
+    status, text = command("verify", root, "--set-aside")
+    assert status == 1
+    assert "conflicts with" in text
+    assert not (root / "damaged").exists()
+    command("verify", root, "--recompute", 1, "--set-aside")
+    xr.testing.assert_equal(store.read(point, 20), sample(0, 20))
+
+
+def test_merge_copies_only_what_is_missing(tmp_path, root, store, point, sample, file_of, command):
+    store.write(point, sample(0, 6))
+    first, second = tmp_path / "first", tmp_path / "second"
+    batch = open_store(first).write(point, sample(4, 10))
+    for run in [(0, 3), (4, 10), (10, 12)]:
+        open_store(second).write(point, sample(*run))
+    merged = json.loads(command("merge", first, second, root, "--json")[1])
+    assert (merged["batches_copied"], merged["replicas_added"]) == (2, 6)
+    assert file_of(batch).read_bytes() == file_of(batch, first).read_bytes()
+    xr.testing.assert_equal(store.counts(point), sample(0, 12))
+    assert "0 replicas added" in command("merge", first, second, root, root)[1]
+
+
+def test_merge_copies_nothing_if_anything_conflicts(
+    tmp_path, root, store, point, sample, forged, snapshot, command
+):
+    store.write(point, sample(0, 6))
+    source = open_store(tmp_path / "source")
+    for seed in range(2, 8):
+        source.write(dataclasses.replace(point, seed=seed), sample(0, 2))
+    wrong = source.write(point, forged(3, 6))
+    before = snapshot(root)
+    status, text = command("merge", source.location, root)
+    assert status == 1
+    assert "nothing was merged" in text
+    assert wrong in text
+    assert snapshot(root) == before
+
+
+def test_merge_passes_no_damage_on_and_repairs_the_destination(
+    tmp_path, root, store, point, sample, file_of, command
+):
+    source = tmp_path / "source"
+    file_of(store.write(point, sample(0, 4))).write_bytes(b"junk")
+    open_store(source).write(point, sample(0, 4))
+    bad = file_of(open_store(source).write(point, sample(4, 8)), source)
+    bad.write_bytes(b"junk")
+    status, text = command("merge", source, root)
+    assert status == 1
+    assert f"{bad} was not copied" in text
+    assert bad.exists()
+    xr.testing.assert_equal(store.counts(point), sample(0, 4))
