@@ -8,6 +8,6 @@ rule write_report:
         f"{RUN.folder}/.ballistic/report.log",
     localrule: True
     conda:
-        "ballistic"
+        ENVIRONMENT
     shell:
         '"$BALLISTIC_PYTHON" -P -m ballistic step report {output.stamp:q} --log {log:q}'

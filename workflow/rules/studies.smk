@@ -19,7 +19,7 @@ for study in RUN.config.studies:
             study=re.escape(study.name),
         localrule: True
         conda:
-            "ballistic"
+            ENVIRONMENT
         threads: RUN.threads(study, workflow.cores)
         shell:
             '"$BALLISTIC_PYTHON" -P -m ballistic step analyse {output.stamp:q}'
@@ -36,6 +36,6 @@ rule draw_figures:
         f"{RUN.folder}/{{study}}/draw.log",
     localrule: True
     conda:
-        "ballistic"
+        ENVIRONMENT
     shell:
         '"$BALLISTIC_PYTHON" -P -m ballistic step draw {output.stamp:q} --log {log:q}'

@@ -1,10 +1,14 @@
 """``ballistic run``: the Snakemake workflow, from any folder."""
 
 import argparse
+import gc
 import json
+import logging
+from pathlib import Path
 from typing import Any
 
 from ballistic.cli.options import add_cores, add_machine
+from ballistic.errors import BallisticError
 
 
 def register(commands: Any) -> None:
@@ -20,29 +24,61 @@ def register(commands: Any) -> None:
     parser.set_defaults(handler=_run)
 
 
+class _Digest(logging.Filter):
+    """Keeps Snakemake's chatter off the screen, and notes from it how the run went."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.failed_logs: list[str] = []
+        self.interrupted = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        text = str(record.msg)
+        self.interrupted |= "on user request" in text
+        if text.startswith("Error in rule"):
+            self.failed_logs += getattr(record, "log", [])
+        # A step that fails has already given its reason.
+        repeats = self.failed_logs or self.interrupted or "CalledProcessError" in text
+        return record.levelno >= logging.WARNING and not repeats
+
+
 def _run(args: argparse.Namespace) -> int:
-    from ballistic.pipeline.workflow import REPORT, load_run_config, workflow_folder
+    from ballistic.pipeline.workflow import REPORT, load_run_config
 
     config = load_run_config(args.config, args.machine)  # bad input need not wait for Snakemake
+    gc.set_threshold(100_000)  # a run with nothing to do is mostly imports
 
     from snakemake.cli import args_to_api, parse_args
+    from snakemake.logging import logger
 
-    folder = workflow_folder()
+    parser, parsed = parse_args(_snakemake_arguments(args))
+    digest = _Digest()
+    if not args.dry_run:
+        logger.addFilter(digest)
+    succeeded = args_to_api(parsed, parser)
+    gc.freeze()
+    if digest.interrupted:
+        raise KeyboardInterrupt
+    if not succeeded:
+        logs = ", ".join(dict.fromkeys(digest.failed_logs)) or "the messages above"
+        raise BallisticError(f"the run did not finish; see {logs}")
+    if not args.dry_run:
+        print(f"The results are up to date; open {Path(config.results) / REPORT}")
+    return 0
+
+
+def _snakemake_arguments(args: argparse.Namespace) -> list[str]:
+    from ballistic.pipeline.workflow import workflow_folder
+
     files = {"file": args.config, "machine": args.machine}
-    argv = [
-        *("--snakefile", str(folder / "Snakefile"), "--cores", str(args.cores)),
-        # The user's default profile could submit the rules themselves to a queue.
+    return [
+        *("--snakefile", str(workflow_folder() / "Snakefile"), "--cores", str(args.cores)),
+        # A user's default profile is for other workflows, and may want to submit the rules.
         *("--profile", "none", "--workflow-profile", "none"),
         *("--nolock", "--rerun-incomplete", "--keep-going", "--scheduler", "greedy"),
-        *(["--dry-run"] if args.dry_run else ["--quiet", "rules", "host", "progress"]),
+        *(["--dry-run", "--quiet", "rules", "host"] if args.dry_run else []),
         *(["--forceall"] if args.force else []),
         "--config",
         # Snakemake reads each value as YAML, so a path goes in quotes.
         *(f"{key}={json.dumps(path, ensure_ascii=False)}" for key, path in files.items() if path),
     ]
-    parser, parsed = parse_args(argv)
-    if not args_to_api(parsed, parser):
-        return 1
-    if not args.dry_run:
-        print(f"The results are up to date; open {config.results}/{REPORT}")
-    return 0

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ballistic.errors import InputError
+from ballistic.errors import BallisticError, InputError
 
 
 def register(commands: Any) -> None:
@@ -31,19 +31,24 @@ def _step(args: argparse.Namespace) -> int:
     from ballistic.config import parse_config
     from ballistic.pipeline import ownership, stamps, steps
 
-    ownership.follow(int(os.environ["BALLISTIC_OWNER"]))
     snapshot = Path(os.environ["BALLISTIC_CONFIG"])
+    ownership.follow(int(os.environ["BALLISTIC_OWNER"]), snapshot)
     config = parse_config(json.loads(snapshot.read_bytes()), origin=str(snapshot))
     name = "report" if args.step == "report" else args.stamp.parent.name
     stamps.clear_stamps(args.stamp)
-    with logging_to(name, args.log):
-        if args.step == "analyse":
-            (study,) = (study for study in config.studies if study.name == name)
-            steps.analyse(config, study, cores=args.cores)
-        elif args.step == "draw":
-            steps.draw(Path(config.results) / name)
-        else:
-            steps.report(config)
+    try:
+        with logging_to(name, args.log):
+            if args.step == "analyse":
+                (study,) = (study for study in config.studies if study.name == name)
+                steps.analyse(config, study, cores=args.cores)
+            elif args.step == "draw":
+                steps.draw(Path(config.results) / name)
+            else:
+                steps.report(config)
+    except (BallisticError, OSError) as error:
+        raise BallisticError(f"{name}: {error}") from error
+    except KeyboardInterrupt:
+        return 130  # the run says so, once for all its steps
     args.stamp.touch()
     gc.freeze()  # spares the interpreter a last collection
     return 0

@@ -11,11 +11,14 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
+
+import psutil
 
 from ballistic.errors import BallisticError
 
-GRACE_SECONDS = 10
+GRACE_SECONDS = 20
 
 
 def claim(lock: Path, results: Path) -> None:
@@ -40,23 +43,47 @@ def claim(lock: Path, results: Path) -> None:
     os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
 
 
-def follow(owner: int) -> None:
-    """Stop this process as Ctrl-C would, on SIGTERM or SIGHUP or when process `owner` ends."""
-    for number in signal.SIGTERM, signal.SIGHUP:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, signal.default_int_handler)
-    threading.Thread(target=_watch, args=(owner,), daemon=True).start()
+def lead(token: Path) -> None:
+    """On a signal to stop, remove `token` and raise KeyboardInterrupt.
+
+    Snakemake alone would wait for a running study, perhaps for hours.
+    """
+
+    def stop(*_: object) -> None:
+        token.unlink(missing_ok=True)
+        raise KeyboardInterrupt
+
+    _on_stop_signals(stop)
 
 
-def _watch(owner: int) -> None:
-    import psutil
+def follow(owner: int, token: Path) -> None:
+    """Raise KeyboardInterrupt, once, on a signal to stop or when `owner` or `token` is gone."""
+    stopping = threading.Event()
 
-    try:
-        process = psutil.Process(owner)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+    def stop(*_: object) -> None:
+        if not stopping.is_set():  # a second exception would cut short the cancelling of jobs
+            stopping.set()
+            raise KeyboardInterrupt
+
+    def watch() -> None:
+        while _is_alive(owner) and token.exists() and not stopping.is_set():
             time.sleep(0.25)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(GRACE_SECONDS)
+        os._exit(1)
+
+    _on_stop_signals(stop)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_stop_signals(handler: Callable[..., None]) -> None:
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, handler)
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
-        pass
-    os.kill(os.getpid(), signal.SIGTERM)  # an orderly end cancels the jobs in a queue
-    time.sleep(GRACE_SECONDS)
-    os._exit(1)
+        return False

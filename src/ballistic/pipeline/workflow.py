@@ -13,7 +13,7 @@ from typing import Any, Self
 from ballistic.config import Config, load_config, load_machine, parse_config
 from ballistic.errors import BallisticError, InputError
 from ballistic.pipeline import stamps
-from ballistic.pipeline.ownership import claim
+from ballistic.pipeline.ownership import claim, lead
 from ballistic.studies import Study
 from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, read_figures, write_json
 
@@ -58,7 +58,7 @@ class Run:
                 raise InputError(
                     f"--config {key} is unknown; it takes file, machine, {', '.join(_OVERRIDES)}"
                 )
-            paths = [*files, *([str(keys["file"])] if "file" in keys else [])]
+            paths: list[str | Path] = [*files, *([str(keys["file"])] if "file" in keys else [])]
             if len(paths) > 1:
                 raise InputError(
                     "configs are not merged; give one, and a machine file as --config machine=FILE"
@@ -79,6 +79,7 @@ class Run:
             state.mkdir(parents=True, exist_ok=True)
             claim(state / "lock", self._results)
             write_json(state / "config.json", self.config.model_dump(mode="json"))
+        lead(state / "config.json")
         os.environ.update(
             BALLISTIC_PYTHON=sys.executable,
             BALLISTIC_CONFIG=str(state / "config.json"),
