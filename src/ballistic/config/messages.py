@@ -14,7 +14,7 @@ from ballistic.config.model import Config
 from ballistic.config.suggestions import choose_from, closest
 from ballistic.errors import InputError
 from ballistic.studies import Study, study_class, study_kinds
-from ballistic.studies.values import Range
+from ballistic.studies.values import Range, read_number
 
 MAX_REPORTED = 8
 Steps = tuple[str | int, ...]
@@ -49,8 +49,9 @@ def explain(
     # A misspelt key comes first, as it is often why another is missing.
     for problem in sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden"):
         steps = _steps(data, problem)
-        # A value that fits no member of a union is refused once by each.
-        if steps not in found and len(found) < MAX_REPORTED:
+        # Each member of a union refuses a value, and a list is too short without its bad entries.
+        echo = any(earlier[: len(steps)] == steps for earlier in found)
+        if not echo and len(found) < MAX_REPORTED:
             trail = root.follow(steps) if root else []
             place = f"{origin}, line {trail[-1].line}" if trail else origin
             hints = "".join(f" ({node.hint})" for node in trail if node.hint)
@@ -100,6 +101,11 @@ def _remedy(problem: Mapping[str, Any]) -> str:
         return choose_from(
             str(problem["input"]), re.findall(r"[\w.-]+(?<!\bor)", context["expected"])
         )
+    if kind in ("int_parsing", "float_parsing"):
+        try:
+            read_number(problem["input"])
+        except ValueError as error:
+            return str(error)
     if kind == "missing":
         return "the list is too short; add the missing entry"
     return _REMEDIES[kind].format(**context) if kind in _REMEDIES else problem["msg"]
@@ -142,14 +148,15 @@ def _owner(model: type[BaseModel], steps: Sequence[str | int]) -> type[BaseModel
     for step in steps[:-1]:
         if isinstance(step, str) and step in model.model_fields:
             # A sweep's annotation shows what it becomes, not the range that it may be written as.
-            model = next(_models_in(model.model_fields[step].annotation), Range)
+            model = next(models_in(model.model_fields[step].annotation), Range)
     return model
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield the groups of settings that a type holds."""
     if typing.get_origin(annotation) is None and isinstance(annotation, type):
         if issubclass(annotation, BaseModel):
             yield annotation
     else:
         for argument in typing.get_args(annotation):
-            yield from _models_in(argument)
+            yield from models_in(argument)

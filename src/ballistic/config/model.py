@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from ballistic.compute.machine import Machine
-from ballistic.config.suggestions import choose_from
+from ballistic.config.suggestions import choose_from, closest
 from ballistic.store.backend import backend_for
 from ballistic.store.layout import BATCHES, MARKER, SET_ASIDE
 from ballistic.studies import Study, study_class, study_kinds
@@ -84,6 +84,9 @@ def _read_study(value: Any) -> Study:
         raise ValueError("a study is a group of settings, starting as in `- name: my-study`")
     kinds = study_kinds()
     if "kind" not in value:
+        for key in value:
+            if closest(str(key), ["kind"]):
+                raise _refuse((key,), value[key], "this key is unknown; did you mean 'kind'?")
         raise ValueError(f"`kind` is missing; choose from {', '.join(kinds)}")
     if value["kind"] not in kinds:
         remedy = choose_from(str(value["kind"]), kinds)
@@ -102,6 +105,9 @@ def _check_study_list(value: Any) -> Any:
 _Path = Annotated[str, BeforeValidator(_read_path), AfterValidator(_check_path)]
 Folder = Annotated[_Path, AfterValidator(_check_folder)]
 Location = Annotated[_Path, AfterValidator(_check_location)]
+Locations = Annotated[
+    tuple[Location, ...], BeforeValidator(_as_list, json_schema_input_type=list[str] | str | None)
+]
 AnyStudy = Annotated[SerializeAsAny[Study], BeforeValidator(_read_study)]
 
 
@@ -117,7 +123,7 @@ class Config(Settings):
         description="The folder or s3:// URL that keeps every simulated replica; "
         "`store` in the results folder if left out.",
     )
-    upstream: Annotated[tuple[Location, ...], BeforeValidator(_as_list)] = Field(
+    upstream: Locations = Field(
         (), description="Other stores to take replicas from. They are never written."
     )
     studies: Annotated[tuple[AnyStudy, ...], BeforeValidator(_check_study_list)] = Field(
@@ -137,15 +143,14 @@ class Config(Settings):
         return self
 
     def _check_names(self) -> None:
-        taken = {_folded(name): f"the results' own {name}" for name in RESERVED_NAMES}
+        taken = {
+            _folded(name): f"it is taken by the results' own {name}" for name in RESERVED_NAMES
+        }
         for index, study in enumerate(self.studies):
-            if owner := taken.get(_folded(study.name)):
-                raise _refuse(
-                    ("studies", index, "name"),
-                    study.name,
-                    f"a study's name is its folder, and this is a duplicate of {owner}; rename it",
-                )
-            taken[_folded(study.name)] = f"the name of study {index + 1}, {study.name!r}"
+            if clash := taken.get(_folded(study.name)):
+                remedy = f"a study's name is its folder, and {clash}; rename the study"
+                raise _refuse(("studies", index, "name"), study.name, remedy)
+            taken[_folded(study.name)] = f"it is a duplicate of study {index + 1}, {study.name!r}"
 
     def _check_stores_are_safe(self) -> None:
         """A rerun deletes a study's folder, so no part of a store may be in it."""

@@ -23,8 +23,19 @@ from ballistic.studies.values import (
 class SpacingSettings(Settings):
     """The law of the initial gaps, written as its name or as ``{law: gamma, shape: 4}``."""
 
-    law: Literal["poisson", "uniform", "gamma"] = "poisson"
+    law: Literal["poisson", "uniform", "gamma"] = Field(
+        "poisson", description="Exponential gaps, gaps uniform on (0, 2), or gamma gaps."
+    )
     shape: Number | None = Field(None, description="The shape of the gamma law.")
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        schema = handler.resolve_ref_schema(handler(core_schema))
+        if "anyOf" not in schema:
+            group = dict(schema)
+            schema.clear()
+            schema["anyOf"] = [{"enum": group["properties"]["law"]["enum"]}, group]
+        return schema
 
     @model_validator(mode="before")
     @classmethod

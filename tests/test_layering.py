@@ -1,0 +1,56 @@
+"""Each package imports only from those before it."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "src" / "ballistic"
+ORDER = [
+    "errors",
+    "model",
+    "kernels",
+    "sampling",
+    "theory",
+    "analysis",
+    "api",
+    "store",
+    "compute",
+    "studies",
+    "config",
+    "report",
+    "pipeline",
+    "cli",
+]
+
+
+def imported_layers(source):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            modules = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (name.split(".")[1] for name in modules if name.startswith("ballistic."))
+
+
+def test_every_form_of_import_is_seen():
+    source = "import ballistic.cli.run\ndef f():\n from ballistic import store\n import os"
+    assert set(imported_layers(source)) == {"cli", "store"}
+
+
+def test_every_package_has_its_place():
+    modules = [*PACKAGE.glob("[!_]*.py"), *(path.parent for path in PACKAGE.glob("*/__init__.py"))]
+    assert {path.stem for path in modules} == set(ORDER)
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_a_package_imports_only_from_those_before_it(layer):
+    later = ORDER[ORDER.index(layer) + 1 :]
+    upward = [
+        f"{path.relative_to(PACKAGE)} imports {imported}"
+        for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+        for imported in imported_layers(path.read_text(encoding="utf-8"))
+        if imported in later
+    ]
+    assert not upward
