@@ -11,14 +11,12 @@ from numpy.typing import NDArray
 
 from ballistic.kernels.jit import kernel, step
 from ballistic.kernels.particles import BLOCK, ParticleSource, draw_block, species_of
-from ballistic.kernels.sieve import PAD, TAIL, sieve
+from ballistic.kernels.sieve import PAD, TAIL, Bounds, sieve_block
+from ballistic.kernels.simd import LANES, load, store
 from ballistic.kernels.skyline import NOBODY, sweep
-from ballistic.kernels.tally import lifetime_bin
+from ballistic.kernels.tally import lifetime_bin, tally_deaths
 
-# A pass costs about this share of what the skyline would spend on the same particles.
-LEAST_YIELD = 1 / 16
 UNLIMITED = 1 << 62
-FREE, CLAIMED, SETTLED = range(3)
 
 
 class Backlog(NamedTuple):
@@ -28,14 +26,28 @@ class Backlog(NamedTuple):
     v: NDArray[np.float64]
     lifetime: NDArray[np.float64]
     partner: NDArray[np.int64]
-    behind: NDArray[np.int64]
-    status: NDArray[np.uint8]
+    #: Whether a particle is taken by one on its right; later, whether it is settled.
+    marked: NDArray[np.bool_]
+    #: The right-hand member of each pair, and the survivors, both from right to left.
+    closers: NDArray[np.uint32]
+    survivors: NDArray[np.uint32]
 
     @classmethod
     def with_room(cls, capacity: int) -> Self:
         x, v, lifetime = np.empty((3, capacity))
-        partner, behind = np.empty((2, capacity), np.int64)
-        return cls(x, v, lifetime, partner, behind, np.empty(capacity, np.uint8))
+        closers, survivors = np.empty((2, capacity), np.uint32)
+        partner, marked = np.empty(capacity, np.int64), np.empty(capacity, np.bool_)
+        return cls(x, v, lifetime, partner, marked, closers, survivors)
+
+
+class Frame(NamedTuple):
+    """Where the front and the counted window lie, and what can move between them."""
+
+    front: float
+    window_start: float
+    window_end: float
+    velocities: NDArray[np.float64]
+    t_max: float
 
 
 @step
@@ -61,102 +73,106 @@ def feed(
     Returns the backlog's new size, the blocks drawn and the position of the last particle.
     """
     space = _aligned(4, PAD + BLOCK + TAIL)
-    x, v, kept_x, kept_v = space[0], space[1], space[2], space[3]
+    fresh, spare = (space[0], space[1]), (space[2], space[3])
+    fresh_x, fresh_v = space[0][PAD:], space[1][PAD:]
     deaths = np.empty(BLOCK // 2 + TAIL, np.uint64)
-    entries = deaths.view(np.uint32)
+    velocities = source.velocities
     blocks, front = 0, 0.0
     while blocks < most_blocks and front <= far_enough and size + BLOCK <= len(backlog.x):
-        draw_block(source, x[PAD:], v[PAD:])
-        length, count = x[PAD + BLOCK - 1], BLOCK
-        while True:
-            before, pairs = count, (BLOCK - count) // 2
-            count = sieve(
-                x, v, count, length, source.velocities, t_max, kept_x, kept_v, deaths, pairs
-            )
-            x, v, kept_x, kept_v = kept_x, kept_v, x, v
-            if before - count <= LEAST_YIELD * before:
-                break
-        for k in range(BLOCK - count):
-            tally[entries[k]] += 1
-        new_x, new_v, left_x, left_v = backlog.x[size:], backlog.v[size:], x[PAD:], v[PAD:]
-        for k in range(count):
-            new_x[k], new_v[k] = front + left_x[k], left_v[k]
+        draw_block(source, fresh_x, fresh_v)
+        length = fresh_x[BLOCK - 1]
+        bounds = Bounds(length, velocities[0], velocities[-1], t_max)
+        (x, v), count = sieve_block(fresh, spare, bounds, deaths)
+        tally_deaths(deaths, (BLOCK - count) // 2, len(velocities), tally)
+        for k in range(0, count, LANES):
+            store(backlog.x, size + k, load(x, PAD + k) + front)
+            store(backlog.v, size + k, load(v, PAD + k))
         size, blocks, front = size + count, blocks + 1, front + length
     return size, blocks, front
 
 
-@kernel
-def settle(
-    backlog: Backlog,
-    size: int,
-    front: float,
-    velocities: NDArray[np.float64],
-    t_max: float,
-    window: tuple[float, float],
-    depth: int,
-    tally: NDArray[np.int64],
-) -> int:
-    """Mark the pairs that no particle beyond `front` can disturb, and tally those in `window`.
+@step
+def _beyond_reach(frame: Frame, x: float, v: float, t: float) -> bool:
+    """Tell whether no particle still to come can get to where this one is at time t."""
+    return x + (v - frame.velocities[0]) * t < frame.front
 
-    Returns the index of the *guard*, or `NOBODY`: the last survivor that is out of reach or
-    has `depth` survivors to its right. So long as the guard lives, all to its left is settled.
+
+@step
+def _place_in_window(frame: Frame, x: float, v: float, t: float) -> tuple[float, bool]:
+    w = x - (frame.velocities[-1] - v) * t
+    return w - frame.window_start, (frame.window_start < w) & (w <= frame.window_end)
+
+
+@kernel
+def pair_off(backlog: Backlog, size: int, t_max: float) -> tuple[int, int]:
+    """List the pairs and the survivors, were no more particles to come; return their numbers."""
+    x, v, lifetime, partner, claimed, closers, survivors = backlog
+    sweep(x[:size], v[:size], t_max, UNLIMITED, partner, lifetime)
+    claimed[:size] = False
+    pairs = alone = 0
+    # Fates are too random to predict, so this uses arithmetic where it might branch.
+    for from_right in range(1, size + 1):
+        p = np.uint64(size - from_right)
+        free, paired = ~claimed[p], partner[p] != NOBODY
+        claimed[np.uint64(max(partner[p], 0))] |= free & paired
+        closers[np.uint64(pairs)] = survivors[np.uint64(alone)] = p
+        pairs += free & paired
+        alone += free & ~paired
+    return pairs, alone
+
+
+@kernel
+def choose_guard(backlog: Backlog, alone: int, depth: int, frame: Frame) -> int:
+    """Return the rank, from the right, of the first survivor that is taken to be safe.
+
+    That *guard* is beyond reach or has `depth` survivors to its right. So long as it lives,
+    every fate to its left stands. Returns `alone` if there is no such survivor.
     """
-    x, v, lifetime, partner, behind, status = backlog
-    sweep(x[:size], v[:size], t_max, UNLIMITED, partner, lifetime, behind)
-    v_min, v_max, row = velocities[0], velocities[-1], len(velocities)
-    status[:size] = FREE
-    guard = NOBODY
-    for p in range(size - 1, -1, -1):
-        if status[p] != FREE:
-            continue
-        j, t = partner[p], lifetime[p]
-        beyond_reach = guard != NOBODY or x[p] + (v[p] - v_min) * t < front
-        if j == NOBODY:
-            depth -= 1
-            if guard == NOBODY and (beyond_reach or depth < 0):
-                guard = p
-        elif beyond_reach:
-            status[j] = status[p] = SETTLED
-            if window[0] < x[j] - (v_max - v[j]) * t <= window[1]:
-                entry = lifetime_bin(t) * row
-                tally[entry + species_of(v[j])] += 1
-                tally[entry + species_of(v[p])] += 1
-        else:
-            status[j] = status[p] = CLAIMED
-    return guard
+    for rank in range(min(alone, depth)):
+        p = backlog.survivors[rank]
+        if _beyond_reach(frame, backlog.x[p], backlog.v[p], frame.t_max):
+            return rank
+    return min(alone, depth)
+
+
+@kernel
+def settle_pairs(
+    backlog: Backlog, size: int, pairs: int, guard: int, frame: Frame, tally: NDArray[np.int64]
+) -> int:
+    """Tally the pairs that are final, and keep only the rest from index `guard` on.
+
+    Returns the new size. Positions are then measured from the front.
+    """
+    x, v, lifetime, partner, settled, closers, _ = backlog
+    settled[:size] = False
+    for p in closers[:pairs]:
+        j, t = np.uint64(partner[p]), lifetime[p]
+        if p < guard or _beyond_reach(frame, x[p], v[p], t):
+            settled[j] = settled[p] = True
+            if _place_in_window(frame, x[j], v[j], t)[1]:
+                row = lifetime_bin(t) * len(frame.velocities)
+                tally[np.uint64(row + species_of(v[j]))] += 1
+                tally[np.uint64(row + species_of(v[p]))] += 1
+    kept = 0
+    for p in range(guard, size):
+        if not settled[p]:
+            x[kept], v[kept] = x[p] - frame.front, v[p]
+            kept += 1
+    return kept
 
 
 @kernel
 def retire(
-    backlog: Backlog,
-    stop: int,
-    velocities: NDArray[np.float64],
-    t_max: float,
-    window: tuple[float, float],
-    tally: NDArray[np.int64],
-) -> int:
-    """Tally the survivors in `window` before index `stop`, and return their number.
-
-    Their places in the window are left in `lifetime` and their species in `partner`.
-    """
-    x, v, places, species, _, status = backlog
-    entry = lifetime_bin(t_max) * len(velocities)
-    found = 0
-    for p in range(stop):
-        place = x[p] - (velocities[-1] - v[p]) * t_max
-        counted = (status[p] == FREE) & (window[0] < place) & (place <= window[1])
-        places[found], species[found] = place - window[0], species_of(v[p])
-        tally[entry + species_of(v[p])] += counted
-        found += counted
-    return found
-
-
-@kernel
-def close_ranks(backlog: Backlog, start: int, size: int, front: float) -> int:
-    """Keep the unsettled particles from `start` on, measured from `front`; return how many."""
-    x, v, status = backlog.x, backlog.v, backlog.status
-    kept = 0
-    for p in range(start, size):
-        x[kept], v[kept], status[kept] = x[p] - front, v[p], status[p]
-        kept += status[p] != SETTLED
-    return kept
+    backlog: Backlog, chosen: NDArray[np.uint32], frame: Frame, tally: NDArray[np.int64]
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Tally the `chosen` survivors that lie in the window; return their places and species."""
+    x, v = backlog.x, backlog.v
+    row = lifetime_bin(frame.t_max) * len(frame.velocities)
+    places, species, found = np.empty(len(chosen)), np.empty(len(chosen), np.int64), 0
+    for p in chosen[::-1]:
+        places[found], counted = _place_in_window(frame, x[p], v[p], frame.t_max)
+        if counted:
+            species[found] = species_of(v[p])
+            tally[row + species[found]] += 1
+            found += 1
+    return places[:found], species[:found]

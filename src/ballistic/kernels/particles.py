@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 from ballistic.kernels.gaps import LAW_CODES, fill_gaps
 from ballistic.kernels.generator import fill_words, seed_lanes
 from ballistic.kernels.jit import kernel, step
-from ballistic.kernels.simd import LANES, last_lane, load, running_sum, splat, store, where, widen
+from ballistic.kernels.simd import LANES, lagged, load, splat, store, where, widen
 from ballistic.model import MAX_VELOCITIES, Distribution, Spacing
 
 # Part of the sampler: another size would deal the random bits out differently.
 BLOCK = 2048
 SPECIES_MASK = MAX_VELOCITIES - 1
+SPECIES_BITS = SPECIES_MASK.bit_length()
 FEW_SPECIES = 8
 GUIDE_BITS = 12
+# Adding and subtracting this rounds a gap to a multiple of 2^-30, whose sums are exact.
+ROUNDER = 2.0**22
 
 
 class ParticleSource(NamedTuple):
@@ -68,16 +71,19 @@ def particle_source(
 @step
 def species_of(velocity: float) -> int:
     """Read a velocity's tag."""
-    return np.float64(velocity).view(np.int64) & SPECIES_MASK
+    return int(np.float64(velocity).view(np.int64)) & SPECIES_MASK
 
 
 @step
 def _place(gaps: NDArray[np.float32], x: NDArray[np.float64]) -> None:
-    reached = splat(0.0)
+    """Sum the gaps: each position is the one 8 before it plus a moving sum of 8 gaps."""
+    ones = twos = fours = reached = splat(0.0)
     for start in range(0, BLOCK, LANES):
-        offsets = running_sum(widen(load(gaps, start)))
-        store(x, start, reached + offsets)
-        reached = reached + last_lane(offsets)
+        ones, earlier = widen(load(gaps, start)) + ROUNDER - ROUNDER, ones
+        twos, earlier = ones + lagged(earlier, ones, 1), twos
+        fours, earlier = twos + lagged(earlier, twos, 2), fours
+        reached = reached + (fours + lagged(earlier, fours, 4))
+        store(x, start, reached)
 
 
 @step

@@ -10,13 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.datamodel import models
-from numba.extending import intrinsic, lower_builtin, register_model, type_callable
+from numba.extending import lower_builtin, register_model, type_callable
 
 LANES = 8
 _INT32 = ir.IntType(32)
+# numba's annotations keep the typing context as a parameter, which callers do not pass.
+intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):
@@ -152,28 +154,15 @@ def widen(_: Any, vector: Any) -> Any:
     return Vector(types.float64)(Vector(types.float32)), emit
 
 
-@intrinsic
-def running_sum(_: Any, vector: Any) -> Any:
-    """Return the cumulative sum of the lanes, added in a fixed order."""
+@intrinsic(prefer_literal=True)
+def lagged(_: Any, previous: Any, current: Any, lag: Any) -> Any:
+    """Return `current` as it was `lag` lanes earlier, in a series where it follows `previous`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        total, zeros = args[0], ir.Constant(args[0].type, None)
-        for shift in (1, 2, 4):
-            shifted = _shuffle(builder, zeros, total, list(range(LANES - shift, 2 * LANES - shift)))
-            total = builder.fadd(total, shifted)
-        return total
+        first = LANES - lag.literal_value
+        return _shuffle(builder, args[0], args[1], list(range(first, first + LANES)))
 
-    return vector(vector), emit
-
-
-@intrinsic
-def last_lane(_: Any, vector: Any) -> Any:
-    """Return a vector with the last lane's value in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _shuffle(builder, args[0], args[0], [LANES - 1] * LANES)
-
-    return vector(vector), emit
+    return current(current, current, lag), emit
 
 
 @intrinsic

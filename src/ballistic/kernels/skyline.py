@@ -2,7 +2,7 @@
 
 Invariant: once particle p is admitted, ``partner[p]`` and ``lifetime[p]`` are its fate in the
 system that ends at p. A newcomer can only hit whichever particle is then rightmost, so it
-walks that system's *skyline*: p until it dies, then ``behind[p]`` until that one dies, and so
+walks that system's *skyline*: p until it dies, then the left neighbour of p's partner, and so
 on. When the newcomer hits j, all that lay between them is gone, and j has screened everything
 to its left from them. What remains is the system that ends at j − 1, whose fates are still on
 record, so nothing is ever undone. The true fates are read off from the right.
@@ -24,7 +24,6 @@ def sweep(
     patience: int,
     partner: NDArray[np.int64],
     lifetime: NDArray[np.float64],
-    behind: NDArray[np.int64],
 ) -> bool:
     """Record each particle's fate in the system that ends with it.
 
@@ -33,19 +32,16 @@ def sweep(
     """
     for p in range(len(x)):
         j, t = p - 1, t_max
-        while j != NOBODY:
-            # Infinite or NaN, and so never a hit, unless the two approach each other.
-            meeting = (x[p] - x[j]) / max(v[j] - v[p], 0.0)
-            if meeting < lifetime[j]:
-                t = meeting
+        while j >= 0:
+            at = np.uint64(j)  # spares numba's test for a negative index
+            gap, closing = x[p] - x[at], v[at] - v[p]
+            # The product is the quick test; the quotient settles ties as the twin does.
+            if gap <= lifetime[at] * closing and gap / closing < lifetime[at]:
+                t = gap / closing
                 break
-            j = behind[j]
+            j = partner[at] - 1
             patience -= 1
-        successor = NOBODY if j == NOBODY else j - 1
-        while successor != NOBODY and lifetime[successor] <= t:
-            successor = behind[successor]
-            patience -= 1
-        partner[p], lifetime[p], behind[p] = j, t, successor
+        partner[p], lifetime[p] = max(j, NOBODY), t
         if patience < 0:
             return False
     return True

@@ -13,14 +13,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.errors import BallisticError
-from ballistic.kernels.backlog import FREE, UNLIMITED, Backlog, close_ranks, feed, retire, settle
+from ballistic.kernels.backlog import (
+    UNLIMITED,
+    Backlog,
+    Frame,
+    choose_guard,
+    feed,
+    pair_off,
+    retire,
+    settle_pairs,
+)
 from ballistic.kernels.particles import BLOCK, ParticleSource, particle_source
-from ballistic.kernels.skyline import NOBODY
 from ballistic.model import Distribution, Spacing, time_grid
 
 SurvivorSink = Callable[[NDArray[np.float64], NDArray[np.int64]], None]
 
-FIRST_CAPACITY = 8 * BLOCK
+FIRST_CAPACITY = 24 * BLOCK
 # The unsettled particles are swept again each time, so they may fill only this share.
 MOST_CARRIED = 1 / 8
 
@@ -45,14 +53,14 @@ def count_alive(
     blocks = particles // BLOCK
     while blocks:
         blocks -= stream.advance(blocks, math.inf, stream.tally)
-    stream.window = (stream.window[0], 0.0)
+    stream.frame = stream.frame._replace(window_end=0.0)
     # What the sieve removes from the margin has its w there too, outside the window.
     uncounted = np.zeros_like(stream.tally)
     # The extra gap keeps rounding from leaving the last counted fate within reach.
-    while (far_enough := stream.window[1] + cone + 1) >= 0:
+    while (far_enough := stream.frame.window_end + cone + 1) >= 0:
         stream.advance(UNLIMITED, far_enough, uncounted)
-    # Every counted survivor is out of reach by now, so only the guard itself can be left.
-    stream.retire(int(stream.guarded))
+    # Every counted survivor is beyond reach by now, so only the guard itself can be left.
+    stream.retire(np.zeros(int(stream.guarded), np.uint32))
 
     lifetimes = stream.tally.reshape(len(times) + 1, -1)
     return np.ascontiguousarray(np.cumsum(lifetimes[:0:-1], axis=0)[::-1].T)
@@ -72,37 +80,40 @@ class _Stream:
     def __init__(
         self, source: ParticleSource, t_max: float, depth: int, on_survivors: SurvivorSink | None
     ) -> None:
-        self.source, self.t_max, self.depth, self.on_survivors = source, t_max, depth, on_survivors
+        self.source, self.depth, self.on_survivors = source, depth, on_survivors
         self.tally = np.zeros((len(time_grid(t_max)) + 1) * len(source.velocities), np.int64)
         self.backlog, self.size = Backlog.with_room(FIRST_CAPACITY), 0
-        self.window = (0.0, math.inf)
+        self.frame = Frame(0.0, 0.0, math.inf, source.velocities, t_max)
         self.guarded = False
 
     def advance(self, most_blocks: int, far_enough: float, sieved: NDArray[np.int64]) -> int:
-        """Fill the backlog once and settle it. Returns the blocks drawn."""
+        """Fill the backlog once and settle what can be settled. Returns the blocks drawn."""
         self._make_room()
-        backlog, velocities, t_max = self.backlog, self.source.velocities, self.t_max
+        backlog, t_max = self.backlog, self.frame.t_max
         size, blocks, front = feed(
             self.source, t_max, backlog, self.size, most_blocks, far_enough, sieved
         )
-        guard = settle(backlog, size, front, velocities, t_max, self.window, self.depth, self.tally)
-        if self.guarded and backlog.status[0] != FREE:
+        self.frame = frame = self.frame._replace(front=front)
+        pairs, alone = pair_off(backlog, size, t_max)
+        if self.guarded and backlog.marked[0]:
             raise BallisticError(
                 f"a particle shielded by {self.depth} survivors was annihilated, so this replica "
                 "cannot be counted exactly; use another seed, and report this as a bug"
             )
-        if guard != NOBODY:
-            self.guarded = True
-            self.retire(guard)
-        self.size = close_ranks(backlog, max(guard, 0), size, front)
-        self.window = (self.window[0] - front, self.window[1] - front)
+        rank, guard = choose_guard(backlog, alone, self.depth, frame), 0
+        if rank < alone:
+            self.guarded, guard = True, int(backlog.survivors[rank])
+            self.retire(backlog.survivors[rank + 1 : alone])
+        self.size = settle_pairs(backlog, size, pairs, guard, frame, self.tally)
+        self.frame = frame._replace(
+            front=0.0, window_start=frame.window_start - front, window_end=frame.window_end - front
+        )
         return blocks
 
-    def retire(self, stop: int) -> None:
-        backlog = self.backlog
-        found = retire(backlog, stop, self.source.velocities, self.t_max, self.window, self.tally)
-        if self.on_survivors and found:
-            self.on_survivors(backlog.lifetime[:found].copy(), backlog.partner[:found].copy())
+    def retire(self, chosen: NDArray[np.uint32]) -> None:
+        places, species = retire(self.backlog, chosen, self.frame, self.tally)
+        if self.on_survivors and len(places):
+            self.on_survivors(places, species)
 
     def _make_room(self) -> None:
         if self.size > MOST_CARRIED * len(self.backlog.x):
