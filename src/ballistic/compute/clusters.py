@@ -112,6 +112,10 @@ class Existing(Cluster):
 
     def _open(self) -> Client:
         address, tls = self.machine.scheduler, self.machine.tls
+        # The client also waits this long for a scheduler that is lost later.
+        self._cleanup.enter_context(
+            dask.config.set({"distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s"})
+        )
         try:
             security = tls and Security(
                 tls_ca_file=tls.ca_file,

@@ -1,0 +1,70 @@
+import heapq
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ballistic.compute import tasks
+from ballistic.compute.tasks import Backlog, Piece, largest_requests
+from ballistic.model import Mixture
+from ballistic.sampling import Request, make_point
+
+
+def point(seed, t_max=100):
+    return make_point(Mixture.symmetric(p0=0.25).distribution, t_max=t_max, seed=seed)
+
+
+def drain(pieces, workers, longest=30):
+    backlog = Backlog(pieces, longest=longest)
+    while backlog:
+        yield backlog.take(workers)
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from([1, 1e5, 1e9]), st.integers(0, 50), st.integers(1, 400)),
+        min_size=1,
+        max_size=6,
+    ),
+    st.integers(1, 500),
+    st.floats(0.01, 60),
+)
+def test_every_replica_is_handed_out_once_in_tasks_of_bounded_length(runs, workers, longest):
+    pieces = [
+        Piece(point(seed, t_max), range(start, start + count))
+        for seed, (t_max, start, count) in enumerate(runs)
+    ]
+    handed = list(drain(pieces, workers, longest))
+
+    def replicas(pieces):
+        return sorted((piece.point.id, index) for piece in pieces for index in piece.replicas)
+
+    assert replicas(piece for task in handed for piece in task) == replicas(pieces)
+    for task in handed:
+        assert sum(piece.seconds for piece in task) <= longest + 1e-9 or len(replicas(task)) == 1
+
+
+def test_workers_finish_together_without_many_files():
+    pieces = [Piece(point(seed, 1e6), range(300)) for seed in range(3)]
+    busy_until, batches = [0.0] * 4, 0
+    for task in drain(pieces, workers=4):
+        heapq.heapreplace(busy_until, busy_until[0] + sum(piece.seconds for piece in task))
+        batches += len(task)
+    assert max(busy_until) - min(busy_until) <= 2 * tasks.MIN_TASK_SECONDS
+    assert batches < 60
+
+
+def test_small_points_share_tasks_and_stay_whole():
+    handed = list(drain([Piece(point(seed), range(8)) for seed in range(2000)], workers=2))
+    assert len(handed) < 50
+    assert sum(map(len, handed)) == 2000
+
+
+def test_a_batch_of_quick_replicas_fits_in_memory():
+    for task in drain([Piece(point(1), range(10**6))], workers=1, longest=600):
+        for piece in task:
+            assert 8 * len(piece.replicas) * tasks.replica_counts(point(1)) <= tasks.MAX_BATCH_BYTES
+
+
+def test_the_largest_request_for_a_point_covers_the_others():
+    requests = [Request(point(1), 8), Request(point(2), 9), Request(point(1), 20)]
+    assert largest_requests([*requests, requests[0]]) == [requests[2], requests[1]]
