@@ -51,9 +51,10 @@ class Node:
         """Return the nodes along a path, passing over the steps that the file does not have."""
         trail = [self]
         for step in path:
-            if isinstance(trail[-1].value, dict | list):
-                with suppress(LookupError, TypeError):
-                    trail.append(trail[-1].value[step])
+            value = trail[-1].value
+            children = dict(enumerate(value)) if isinstance(value, list) else value
+            if isinstance(children, dict) and step in children:
+                trail.append(children[step])
         return trail
 
 
@@ -225,6 +226,7 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, origin: str) -> str:
 
 
 _SYNTAX_REMEDIES = (
+    (r"^```", "is a Markdown fence; remove it and its closing twin"),
     (r"^[ -]*\t", "is indented with a tab; use spaces"),
     (r"^[ -]*[^\S\t ]|:[^\S\t ]", "holds a no-break space; retype its spaces"),
     (r"^[ -]*\w+:[^\s/]", "needs a space after its colon"),

@@ -98,9 +98,8 @@ def _remedy(problem: Mapping[str, Any]) -> str:
     if kind == "value_error":
         return str(context["error"])
     if kind == "literal_error":
-        return choose_from(
-            str(problem["input"]), re.findall(r"[\w.-]+(?<!\bor)", context["expected"])
-        )
+        choices = [text.strip("'") for text in re.split(", | or ", context["expected"])]
+        return choose_from(str(problem["input"]), choices)
     if kind in ("int_parsing", "float_parsing"):
         try:
             read_number(problem["input"])

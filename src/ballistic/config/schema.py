@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from ballistic.compute.machine import Machine
@@ -19,7 +20,8 @@ Schema = dict[str, Any]
 def config_schema() -> Schema:
     """Return the schema of a config, with the settings of every kind of study."""
     kinds = {kind: study_class(kind) for kind in study_kinds()}
-    references, schema = models_json_schema([(m, "validation") for m in (Config, *kinds.values())])
+    models: list[type[BaseModel]] = [Config, *kinds.values()]
+    references, schema = models_json_schema([(model, "validation") for model in models])
     definitions = _as_written(schema["$defs"])
     definitions["Study"] = {
         "type": "object",

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _SYNONYMS = {"ε": "epsilon", "eps": "epsilon", "type": "kind", "stop": "to", "num": "count"}
@@ -28,4 +29,4 @@ def choose_from(word: str, choices: Iterable[str]) -> str:
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[\W_]", "", word.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word).casefold())
