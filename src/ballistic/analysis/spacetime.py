@@ -1,0 +1,169 @@
+"""Single histories to look at, and the distribution of collision partners."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ballistic.analysis.resampling import jackknife
+from ballistic.errors import InputError
+from ballistic.model import POISSON, Mixture, Spacing, whole_number
+from ballistic.theory import partner_probability
+from ballistic.theory.checks import check_number
+
+Floats = NDArray[np.float64]
+
+MAX_PARTICLES = 1e6
+MAX_ATTEMPTS = 100_000
+
+
+def world_lines(
+    mixture: Mixture, *, length: float, t_max: float, seed: int, spacing: Spacing = POISSON
+) -> xr.Dataset:
+    """Return the world lines that cross the window 0 ≤ x ≤ `length`, 0 ≤ t ≤ `t_max`.
+
+    The window's whole light cone is simulated, so its edges are those of an infinite line.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `particle`, from left to right: `position` at t = 0, `velocity`, and `lifetime`, which
+        is infinite for a particle that is alive at `t_max`.
+    """
+    distribution = mixture.distribution
+    reach = check_number("t_max", t_max, 0, math.inf) * max(map(abs, distribution.velocities))
+    # A line drawn in the window may end outside it, on a partner from further out still.
+    start, stop = -3 * reach, check_number("length", length, 0, math.inf) + 3 * reach
+    if stop - start > MAX_PARTICLES:
+        raise InputError(
+            f"the window's light cone holds {stop - start:.3g} particles; lower length or t_max "
+            f"to keep it to {MAX_PARTICLES:g}"
+        )
+    rng = _generator(seed)
+    x = start + np.cumsum(_gaps(rng, spacing, stop - start))
+    v = rng.choice(distribution.velocities, size=len(x), p=distribution.fractions)
+    lifetime = _fates(x, v)[1]
+    end = x + v * np.minimum(lifetime, t_max)
+    seen = (np.maximum(x, end) >= 0) & (np.minimum(x, end) <= length)
+    lifetime[lifetime > t_max] = np.inf
+    return _history(position=x[seen], velocity=v[seen], lifetime=lifetime[seen])
+
+
+def interface(particles: int, *, seed: int) -> xr.Dataset:
+    """Return a run of ±1 particles whose first and last are partners, and its interface.
+
+    A right-mover is a step up and a left-mover a step down, so partners bound one tier.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `particle`: `position`, `velocity`, `lifetime`, `partner`, and the `height` of the
+        interface just to its right. An odd number of `particles` is rounded down.
+    """
+    pairs = whole_number("particles", particles, minimum=2) // 2
+    check_number("particles", particles, 2, MAX_PARTICLES)
+    rng = _generator(seed)
+    # Of the rotations of a walk that ends one step down, just one stays up until its last step.
+    steps = rng.permutation(np.repeat([1.0, -1.0], [pairs - 1, pairs]))
+    v = np.concatenate([[1.0], np.roll(steps, -np.argmin(np.cumsum(steps)) - 1)])
+    x = np.cumsum(rng.standard_exponential(len(v)))
+    partner, lifetime = _fates(x, v)
+    return _history(position=x, velocity=v, lifetime=lifetime, partner=partner, height=v.cumsum())
+
+
+def impurity_history(w: float, *, lifetime: float, seed: int) -> xr.Dataset:
+    """Return the first of many random histories in which a fast impurity outlives `lifetime`.
+
+    Only deaths by a left-mover count, since their triangles line the impurity's whole path. The
+    search ends after 100,000 attempts, with the longest such life.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `particle`: `position`, `velocity` and `lifetime`. The impurity comes first, and starts
+        at the origin. The attribute `attempts` counts the histories drawn.
+    """
+    from ballistic.kernels.background import draw_background, particles_to_cover, probe_lifetimes
+
+    w, wanted = check_number("w", w, 1, 100), check_number("lifetime", lifetime, 0, 1000)
+    horizon = 3 * (w + 1) * wanted + 100
+    x, v = draw_background(_generator(seed), particles_to_cover(MAX_ATTEMPTS + horizon))
+    starts = np.arange(float(MAX_ATTEMPTS))
+    background = _fates(x, v)[1]
+    lives = probe_lifetimes(x, v, background, starts, w)
+    head_on = probe_lifetimes(x[v < 0], v[v < 0], background[v < 0], starts, w)
+    # A life beyond the simulated light cone could be an artefact of the line's end.
+    lives[(lives < head_on) | ((w + 1) * lives > horizon)] = 0
+    chosen = int(np.argmax(np.minimum(lives, wanted)))
+    x -= starts[chosen]
+    ahead = (x > 0) & (x < 2 * horizon)
+    x, v = np.concatenate([[0], x[ahead]]), np.concatenate([[w], v[ahead]])
+    history = _history(position=x, velocity=v, lifetime=_fates(x, v)[1])
+    return history.assign_attrs(attempts=chosen + 1 if lives[chosen] >= wanted else MAX_ATTEMPTS)
+
+
+def partner_distribution(counts: xr.Dataset) -> xr.Dataset:
+    """Estimate f_n from replicas of the `partners` sampler, in bins of n that double in width.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the bin's first `n`: its `width`, the mean `probability` over it, the one-sigma
+        `probability_error`, and the `exact` mean. `ratio` is measured over exact, averaged over
+        the bins, and `tail_exponent` the power of n in the last five; each has an `_error`.
+    """
+    pairs = counts["pairs"].to_numpy()[:, ::2]  # neighbour 2n + 1
+    movers = counts["right_movers"].to_numpy()
+    n = np.arange(pairs.shape[1])
+    first = np.concatenate([[0], 2 ** np.arange(pairs.shape[1].bit_length() - 1)])
+    width = np.diff(first, append=len(n))
+    exact = np.add.reduceat(partner_probability(n), first) / width
+    table = np.column_stack([np.add.reduceat(pairs, first, axis=1) / width, movers])
+    centre = np.log(first + width / 2)
+
+    def estimates(means: list[Floats]) -> Floats:
+        f = means[0][:-1] / means[0][-1]
+        slopes = [
+            -np.polyfit(centre[k], np.log(f[k]), 1)[0] for k in (slice(-5, None), slice(-6, -1))
+        ]
+        return np.array([*f, np.mean(f / exact), *slopes])
+
+    value, error = jackknife(estimates, [table])
+    return xr.Dataset(
+        {
+            "width": ("n", width),
+            "probability": ("n", value[:-3]),
+            "probability_error": ("n", error[:-3]),
+            "exact": ("n", exact),
+            "ratio": value[-3],
+            "ratio_error": error[-3],
+            "tail_exponent": value[-2],
+            # The same fit one bin earlier shows how much the slope still drifts.
+            "tail_exponent_error": math.hypot(error[-2], value[-2] - value[-1]),
+        },
+        coords={"n": first},
+    )
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(whole_number("seed", seed, minimum=0)))
+
+
+def _fates(x: Floats, v: Floats) -> tuple[NDArray[np.int64], Floats]:
+    from ballistic.kernels.arrangement import fates
+
+    return fates(x, v)
+
+
+def _gaps(rng: np.random.Generator, spacing: Spacing, length: float) -> Floats:
+    # Twenty standard deviations spare, for the widest law of gaps.
+    count = math.ceil(length + 40 * math.sqrt(length) + 400)
+    if spacing.law == "uniform":
+        return rng.uniform(0, 2, count)
+    shape = spacing.shape or 1.0
+    return rng.standard_gamma(shape, count) / shape
+
+
+def _history(**columns: NDArray) -> xr.Dataset:
+    return xr.Dataset({name: ("particle", values) for name, values in columns.items()})

@@ -1,0 +1,131 @@
+"""Figures of the `spacetime` study."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from ballistic.model import Mixture
+from ballistic.report.figures.mean_field import SYMBOLS
+from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
+from ballistic.studies import StudyResult
+from ballistic.studies.kinds.spacetime import SpacetimeStudy
+
+BACKGROUND = {-1.0: SPECIES_COLOURS["fast_left"], 1.0: SPECIES_COLOURS["fast_right"]}
+SHADE = "#DDDDDD"
+
+
+def draw(study: SpacetimeStudy, result: StudyResult) -> Iterator[Plate]:
+    """Yield counterparts of the paper's Figs. 1, 3 and 7."""
+    data = result.datasets
+    yield _world_lines(study, data["world_lines"])
+    yield _interface(data["interface"], data["partners"])
+    yield _impurity(data["impurity"], study.impurity_lifetime)
+
+
+def _lines(
+    axes: Axes, history: xr.Dataset, colours: Mapping[float, str], top: float, width: float
+) -> None:
+    for velocity, colour in colours.items():
+        own = history.isel(particle=history["velocity"] == velocity)
+        x, end = own["position"].to_numpy(), np.minimum(own["lifetime"].to_numpy(), top)
+        segments = np.array([[x, 0 * x], [x + velocity * end, end]]).transpose(2, 0, 1)
+        axes.add_collection(LineCollection(list(segments), colors=colour, linewidths=width))
+    axes.set(ylim=(0, top), xlabel="position $x$", ylabel="time $t$")
+
+
+def _colours(mixture: Mixture) -> dict[float, str]:
+    return {
+        velocity: SPECIES_COLOURS.get(species, PALETTE[index % len(PALETTE)])
+        for index, (species, velocity) in enumerate(
+            zip(mixture.species, mixture.velocities, strict=True)
+        )
+    }
+
+
+def _world_lines(study: SpacetimeStudy, lines: xr.Dataset) -> Plate:
+    points = study.panels()
+    figure, all_axes = panels(len(points), columns=2 if len(points) == 4 else 3)
+    for index, (axes, point) in enumerate(zip(all_axes, points, strict=True)):
+        if point.mixture is not None:
+            history = lines.isel(particle=lines["panel"] == index)
+            _lines(axes, history, _colours(point.mixture), study.t_max, 0.5)
+        title = ", ".join(f"${SYMBOLS[k]} = {value:g}$" for k, value in point.parameters.items())
+        axes.set(xlim=(0, study.length), title=title)
+    caption = (
+        "World lines in a window of the infinite line, coloured by velocity, as in the paper's "
+        "Fig. 1. A line ends where its particle annihilates."
+    )
+    return Plate("world-lines", caption, figure)
+
+
+def _interface(history: xr.Dataset, partners: xr.Dataset) -> Plate:
+    figure, (lines, tiers, law) = panels(3)
+    x, height = history["position"].to_numpy(), history["height"].to_numpy()
+    limits, life = (x[0] - 0.05 * np.ptp(x), x[-1] + 0.05 * np.ptp(x)), np.ptp(x) / 2
+    _lines(lines, history, BACKGROUND, 1.1 * life, 1.0)
+
+    tiers.fill_between(x, height, step="post", color=SHADE, linewidth=0)
+    tiers.step([limits[0], *x, limits[1]], [0, *height, 0], where="post", **THEORY)
+    for velocity, colour in BACKGROUND.items():
+        own = history["velocity"].to_numpy() == velocity
+        tiers.vlines(x[own], height[own] - velocity, height[own], colour, linewidth=1.4, zorder=6)
+    arrow = {"arrowstyle": "<->", "linewidth": 0.7}
+    tiers.annotate("", (x[0], 0.5), (x[-1], 0.5), arrowprops=arrow)
+    lines.plot(x[0] + life, life, "o", color="black")
+    lines.set(xlim=limits)
+    tiers.set(xlim=limits, xlabel="position $x$", ylabel="height at $t = 0$")
+    tiers.locator_params(axis="y", integer=True)
+
+    middle = partners["n"] + (partners["width"] + 1) / 2
+    error = partners["probability_error"]
+    law.errorbar(middle, partners["probability"], error, fmt="o", label="simulated")
+    law.plot(middle, partners["exact"], label="exact", **THEORY)
+    law.set(xscale="log", yscale="log", xlabel="$n + 1$", ylabel="$f_n$")
+    law.legend()
+    caption = (
+        "Two velocities as an interface, as in the paper's Fig. 3. Each right-mover (left) is a "
+        "step up (middle), and its partner is the first step down at the same height: the arrow "
+        "and the dot mark one pair. Right: the probability that the partner is the (2n + 1)-th "
+        "neighbour, averaged over bins of n that double in width."
+    )
+    return Plate("interface", caption, figure)
+
+
+def _impurity(history: xr.Dataset, wanted: float) -> Plate:
+    figure, (axes,) = panels()
+    figure.set_figwidth(2 * figure.get_figwidth())
+    w, life = history["velocity"][0].item(), history["lifetime"][0].item()
+    background = history.isel(particle=slice(1, None))
+    axes.add_collection(PolyCollection(_triangles(background), facecolors=SHADE))
+    _lines(axes, background, BACKGROUND, 1.1 * life, 0.5)
+    colour = SPECIES_COLOURS["impurity"]
+    axes.plot([0, w * life], [0, life], "-o", color=colour, linewidth=1.8, markevery=[1])
+    axes.set(xlim=(0, 1.05 * (w + 1) * life), title=f"$w = {w:.12g}$")
+    attempts = history.attrs["attempts"]
+    choice = (
+        f"It is attempt {attempts:,}, the first to meet a left-mover after t = {wanted:g}."
+        if life >= wanted
+        else f"None of {attempts:,} attempts met a left-mover after t = {wanted:g}."
+    )
+    caption = (
+        "A fast impurity (thick line) passes triangles of background that annihilate by "
+        f"themselves (shaded), as in the paper's Fig. 7, and dies at the dot. {choice}"
+    )
+    return Plate("impurity-triangles", caption, figure)
+
+
+def _triangles(background: xr.Dataset) -> list[np.ndarray]:
+    """Return the outermost triangles that the impurity gets past."""
+    triangles, covered = [], 0.0
+    columns = (background[name].to_numpy() for name in ("position", "velocity", "lifetime"))
+    for x, v, height in zip(*columns, strict=True):
+        if x <= covered:
+            continue
+        if v < 0:  # the first left-mover outside every triangle is the killer
+            break
+        triangles.append(np.array([[x, 0], [x + height, height], [x + 2 * height, 0]]))
+        covered = (x + 2 * height) * (1 + 1e-12)
+    return triangles
