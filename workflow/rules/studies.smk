@@ -17,6 +17,8 @@ for study in RUN.config.studies:
             f"{RUN.folder}/{{study}}/analyse.log",
         wildcard_constraints:
             study=re.escape(study.name),
+        # Figures come last, when they can be drawn side by side.
+        priority: RUN.threads(study, workflow.cores)
         localrule: True
         conda:
             ENVIRONMENT

@@ -32,8 +32,9 @@ class Progress:
         self._bar = tqdm(
             total=1,
             desc=label,
-            bar_format="{desc} {percentage:3.0f}%|{bar}|{postfix}",
+            bar_format="{desc} {percentage:3.0f}%|{bar:20}| {unit}",
             disable=not sys.stderr.isatty(),
+            unit="",  # holds the status, before which a postfix would put a comma
             leave=False,
             dynamic_ncols=True,
         )
@@ -55,7 +56,8 @@ class Progress:
             left = tqdm.format_interval(self._elapsed() * (1 - done) / max(done, 1e-9))
             status += f", {self._particles / self._elapsed():.3g} particles/s, {left} left"
         self._bar.n = done
-        self._bar.set_postfix_str(status)
+        self._bar.unit = status
+        self._bar.refresh()
         if now - self._last_line >= LINE_SECONDS:
             self._last_line = now
             log.info("%.0f%%, %s", 100 * done, status, extra={"repeats_bar": True})

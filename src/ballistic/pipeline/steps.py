@@ -1,6 +1,7 @@
 """The work of each rule: analyse a study, draw its figures, write the report."""
 
 import logging
+import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -37,6 +38,7 @@ def analyse(config: Config, study: Study, *, cores: int) -> None:
         "points": points,
     }
     write_result(results / study.name, study, result, provenance)
+    _retire(results / study.name / ".datasets", [f"{key}.zarr" for key in result.datasets])
     log.info(
         "wrote %d estimates (%d ok) from %s replicas, %s of them new",
         len(result.estimates),
@@ -51,13 +53,10 @@ def draw(folder: Path) -> None:
     from ballistic.report.plates import save_plates
 
     output = read_output(folder)
-    # Snakemake has deleted the list that is one of its outputs, so a copy is kept beside it.
-    ledger = folder / ".figures"
-    for name in ledger.read_text(encoding="utf-8").splitlines() if ledger.exists() else ():
-        for kind in "png", "pdf":
-            (folder / f"{Path(name).name}.{kind}").unlink(missing_ok=True)
     figures = save_plates(output.study, output.result, folder)
-    ledger.write_text("".join(f"{figure['name']}\n" for figure in figures), encoding="utf-8")
+    _retire(
+        folder / ".figures", [f"{f['name']}.{kind}" for f in figures for kind in ("png", "pdf")]
+    )
     write_json(folder / FIGURES, figures)
     log.info("drew %d figures", len(figures))
 
@@ -69,3 +68,12 @@ def report(config: Config) -> None:
     results = Path(config.results)
     write_report([read_output(results / study.name) for study in config.studies], results / REPORT)
     log.info("wrote %s", results / REPORT)
+
+
+def _retire(ledger: Path, current: list[str]) -> None:
+    """Remove what a step wrote beside `ledger` last time but not now. A user's files stay."""
+    previous = ledger.read_text(encoding="utf-8").splitlines() if ledger.exists() else []
+    for path in list(ledger.parent.iterdir()):
+        if path.name in previous and path.name not in current:
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    ledger.write_text("".join(f"{name}\n" for name in current), encoding="utf-8")
