@@ -87,7 +87,8 @@ def _draw_triangles(
         if base > widest:
             caught += part
         else:
-            _add(rng, pools, np.searchsorted(edges, x + base, "right") - 1, x + base, part)
+            level = int(np.searchsorted(edges, x + base, "right")) - 1
+            _add(rng, pools, level, x + base, part)
         high, low = low, low / 2 if low * low * widest > 0.25 else 0.0
     return caught
 

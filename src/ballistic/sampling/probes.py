@@ -69,7 +69,7 @@ class Probes:
         probes, margin = self.particles(point), _light_cone(point)
         rng = np.random.Generator(np.random.SFC64(replica_seed(point, replica)))
         x, v = draw_background(rng, particles_to_cover(probes + 2 * margin))
-        starts = margin + np.arange(probes)
+        starts = margin + np.arange(probes, dtype=np.float64)
         lives = probe_lifetimes(x, v, fates(x, v)[1], starts, dict(point.options)["w"])
         dead = np.searchsorted(np.sort(lives), time_grid(point.t_max), side="right")
         return {"alive": (probes - dead).astype(np.int64)}
