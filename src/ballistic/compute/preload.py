@@ -8,8 +8,9 @@ from importlib import import_module
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 gc.disable()
-for _module in ("distributed", "xarray", "zarr", "ballistic.compute.worker", "ballistic.store"):
+for _module in ("distributed", "xarray", "dask.array", "zarr", "ballistic.compute.worker"):
     import_module(_module)
+import_module("ballistic.store.provenance").software()
 # numba loads most of itself at the first call of a kernel, which each worker would repeat.
 import_module("numba.core.registry").cpu_target.target_context.refresh()
 gc.freeze()
