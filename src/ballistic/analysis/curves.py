@@ -1,13 +1,31 @@
 """From counts per replica to labelled concentration curves."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import xarray as xr
 
+from ballistic.analysis.resampling import Array
+from ballistic.errors import InputError
 from ballistic.model import Mixture
+
+WELL_MEASURED = 0.2
 
 DESCRIPTIONS = {
     "concentration": ("particles of one species per unit length", "initial density"),
     "concentration_error": ("one-sigma error of the concentration", "initial density"),
+    "local_exponent": ("−d ln c / d ln t, over an interval centred on the time", "1"),
+    "local_exponent_error": ("one-sigma error of the local exponent", "1"),
+    "exact_concentration": ("the exact solution, where there is one", "initial density"),
+    "mean_field_concentration": ("the solution of the rate equations", "initial density"),
+    "particles": ("particles counted", "1"),
+    "replicas": ("independent replicas", "1"),
+    "sampled_value": ("value of the varied parameter at which the curves were simulated", "1"),
+    "p0": ("fraction of the particles at rest", "1"),
+    "p1": ("fraction of the particles at speed epsilon", "1"),
+    "epsilon": ("the slow speed over the fast one", "1"),
+    "p_plus": ("fraction of the particles at velocity v_plus", "1"),
+    "v_plus": ("velocity of the right-movers", "unit speed"),
     "time": ("time since the start", "mean gap / unit speed"),
     "velocity": ("velocity of the species", "unit speed"),
 }
@@ -50,17 +68,64 @@ def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:
 def mean_curves(replicas: xr.Dataset) -> xr.Dataset:
     """Return `concentration` and `concentration_error`, the mean over replicas and its error.
 
-    The error is the jackknife's over whole replicas, which for a mean has a closed form.
+    The error is the jackknife's over whole replicas, which for a mean has a closed form. Where
+    the counts run out, it is no smaller than that of the few clusters that are left.
     """
-    concentration = replicas["concentration"]
-    count = replicas.sizes["replica"]
+    concentration = replicas["concentration"].transpose("replica", ..., "time")
+    values, count = concentration.to_numpy(), replicas.sizes["replica"]
+    mean, error = values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(count)
+    dims = concentration.dims[1:]
     curves = xr.Dataset(
         {
-            "concentration": concentration.mean("replica"),
-            "concentration_error": concentration.std("replica", ddof=1) / np.sqrt(count),
+            "concentration": (dims, mean),
+            "concentration_error": (dims, np.maximum(error, _cluster_error(mean, error))),
         },
+        coords={k: v.variable for k, v in replicas.coords.items() if "replica" not in v.dims},
         attrs={"replicas": count},
     )
     if "particles_per_replica" in replicas.attrs:
         curves.attrs["particles"] = count * replicas.attrs["particles_per_replica"]
     return describe(curves)
+
+
+def _cluster_error(mean: Array, error: Array) -> Array:
+    """Return a floor for the errors after the last well-measured time, and 0 up to it.
+
+    The last survivors come in clusters, and replicas that hold none show no scatter. The
+    variance over the mean at that time is one cluster's share of the concentration.
+    """
+    measured = np.logical_and.accumulate(error < WELL_MEASURED * mean, axis=-1)
+    last = np.maximum(measured.sum(axis=-1, keepdims=True) - 1, 0)
+    last_mean, last_error = (np.take_along_axis(array, last, axis=-1) for array in (mean, error))
+    cluster = np.divide(last_error**2, last_mean, out=np.zeros_like(last_mean), where=last_mean > 0)
+    return np.where(measured, 0, np.sqrt(cluster * (mean + cluster)))
+
+
+def concentrations(replicas: xr.Dataset) -> Array:
+    """Return the array on (replica, species, time), refusing data that no estimator can use."""
+    wanted = ("replica", "species", "time")
+    if "concentration" not in replicas or set(replicas["concentration"].dims) != set(wanted):
+        raise InputError(
+            f"the data need `concentration` on {wanted}, since errors come from resampling "
+            "replicas; select one point, and pass keep_replicas=True to `simulate`"
+        )
+    values = replicas["concentration"].transpose(*wanted).to_numpy()
+    times = replicas["time"].to_numpy()
+    if not (np.isfinite(values).all() and (times > 0).all() and (np.diff(times) > 0).all()):
+        raise InputError("concentrations must be finite, and times positive and increasing")
+    return values
+
+
+def pool_species(replicas: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> xr.Dataset:
+    """Return replicas whose species are `groups`, each with its members' mean concentration.
+
+    `Mixture.groups` gives the groups that join the two directions of each speed.
+    """
+    values, names = concentrations(replicas), replicas["species"].to_numpy().tolist()
+    members = ([names.index(name) for name in group] for group in groups.values())
+    pooled = np.stack([values[:, chosen].mean(axis=1) for chosen in members], axis=1)
+    return xr.Dataset(
+        {"concentration": (("replica", "species", "time"), pooled)},
+        coords={"species": np.array(list(groups), dtype=object), "time": replicas["time"].variable},
+        attrs=replicas.attrs,
+    )

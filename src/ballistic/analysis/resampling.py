@@ -64,3 +64,27 @@ def jackknife(
     value = np.asarray(estimator([array.mean(axis=0) for array in arrays]), dtype=float)
     estimates = [estimator([sample[k] for sample in samples]) for k in range(blocks)]
     return value, jackknife_error(np.array(estimates))
+
+
+def resample(points: Sequence[ArrayLike], blocks: int = MAX_BLOCKS) -> list[Array]:
+    """Return the means of independent points, each with a leading axis of jackknife *rows*.
+
+    Row 0 holds the plain means. Every other row leaves out one block of one point. Any smooth
+    calculation done row by row ends in rows from which `row_error` gives the error.
+    """
+    means = [np.asarray(point, dtype=float).mean(axis=0) for point in points]
+    samples = [leave_one_out(point, blocks) for point in points]
+    total = 1 + sum(map(len, samples))
+    rows, start = [], 1
+    for mean, sample in zip(means, samples, strict=True):
+        shifted = np.repeat(mean[np.newaxis], total, axis=0)
+        shifted[start : start + len(sample)] += (sample - mean) * np.sqrt(1 - 1 / len(sample))
+        rows.append(shifted)
+        start += len(sample)
+    return rows
+
+
+def row_error(rows: ArrayLike) -> Array:
+    """Return the one-sigma error of row 0, for rows that stem from `resample`."""
+    values = np.asarray(rows, dtype=float)
+    return np.sqrt(np.square(values[1:] - values[0]).sum(axis=0))

@@ -10,6 +10,7 @@ from ballistic.model.canonical import canonical
 from ballistic.model.distribution import Distribution
 
 SYMMETRIC_SPECIES = ("fast_left", "slow_left", "stationary", "slow_right", "fast_right")
+ASYMMETRIC_SPECIES = ("fast_left", "stationary", "fast_right")
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,24 @@ class Mixture:
         """The initial concentration of each species."""
         present = dict(zip(self.distribution.velocities, self.distribution.fractions, strict=True))
         return tuple(present.get(velocity, 0.0) for velocity in self.velocities)
+
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """Name the species that occur, joining those that are mirror images by construction.
+
+        >>> Mixture.symmetric(p0=0.25).groups()
+        {'stationary': ('stationary',), 'fast': ('fast_left', 'fast_right')}
+        """
+        velocities, fractions = self.distribution.velocities, self.distribution.fractions
+        label = {v: self.species[self.velocities.index(v)] for v in velocities}
+        mirrored = velocities == tuple(-v for v in velocities[::-1])
+        if self.species == ASYMMETRIC_SPECIES or not mirrored or fractions != fractions[::-1]:
+            return {name: (name,) for name in label.values()}
+        groups: dict[str, tuple[str, ...]] = {"stationary": (label[0],)} if 0 in label else {}
+        for v in (v for v in velocities if v > 0):
+            named = self.species == SYMMETRIC_SPECIES
+            name = label[v].removesuffix("_right") if named else f"speed_{v:.12g}"
+            groups[name] = (label[-v], label[v])
+        return groups
 
     @classmethod
     def symmetric(cls, *, p0: float = 0.0, p1: float = 0.0, epsilon: float | None = None) -> Self:
@@ -50,8 +69,7 @@ class Mixture:
             raise InputError(f"v_plus is {v_plus:g}; give a positive velocity")
         velocities = (-1.0, 0.0, canonical(v_plus))
         fractions = (_remainder(p0=p0, p_plus=p_plus), p0, p_plus)
-        species = ("fast_left", "stationary", "fast_right")
-        return cls(species, velocities, Distribution.of(velocities, fractions))
+        return cls(ASYMMETRIC_SPECIES, velocities, Distribution.of(velocities, fractions))
 
     @classmethod
     def general(cls, velocities: Iterable[float], fractions: Iterable[float]) -> Self:

@@ -1,0 +1,90 @@
+"""Curves by species, drawn alike wherever they appear."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, band
+
+MOST_PANELS = 12
+MOST_SPECIES = 8
+LARGEST_RELATIVE_ERROR = 0.5
+SUBSCRIPTS = {
+    "fast_left": "-",
+    "slow_left": r"-\epsilon",
+    "stationary": "0",
+    "slow_right": r"+\epsilon",
+    "fast_right": "+",
+}
+MATH = {"p0": "p_0", "p1": "p_1", "epsilon": r"\epsilon", "p_plus": "p_+", "v_plus": "v_+"}
+MATH["mix"] = r"\mathrm{mix}"
+
+
+@dataclass(frozen=True, slots=True)
+class Panel:
+    """One point of a grid."""
+
+    parameters: dict[str, float]
+    data: xr.Dataset
+
+
+def title(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"${MATH[name]} = {value:.5g}$" for name, value in parameters.items())
+
+
+def pick_panels(dataset: xr.Dataset, filled: str) -> tuple[list[Panel], str]:
+    """Return evenly spread points at which `filled` has a value, and a note if some are left."""
+    axes = dataset[filled].dims
+    indices = np.argwhere(dataset[filled].notnull().to_numpy())
+    shown = np.linspace(0, len(indices) - 1, min(len(indices), MOST_PANELS)).round().astype(int)
+    points = (dataset.isel(dict(zip(axes, indices[k], strict=True))) for k in shown)
+    note = (
+        f" {len(shown)} of {len(indices):,} points are shown." if len(shown) < len(indices) else ""
+    )
+    return [Panel({str(axis): p[axis].item() for axis in axes}, p) for p in points], note
+
+
+def each_species(curves: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, str]]]:
+    """Yield the species that occur, thinned if they are many, each with its line style."""
+    occurs = np.flatnonzero((curves["concentration"] > 0).any("time"))
+    shown = np.linspace(0, len(occurs) - 1, min(len(occurs), MOST_SPECIES)).round().astype(int)
+    for rank, index in enumerate(occurs[shown]):
+        one = curves.isel(species=index)
+        name, velocity = one["species"].item(), one["velocity"].item()
+        fallback = SPECIES_COLOURS["stationary"] if velocity == 0 else _other_colour(rank)
+        yield (
+            one,
+            {
+                "color": SPECIES_COLOURS.get(name, fallback),
+                "label": f"$c_{{{SUBSCRIPTS[name]}}}$"
+                if name in SUBSCRIPTS
+                else f"$v = {velocity:.3g}$",
+                # Mirror images coincide, so the dashed one lets the other show through.
+                "linestyle": "--" if velocity > 0 else "-",
+            },
+        )
+
+
+def _other_colour(rank: int) -> str:
+    others = [colour for colour in PALETTE if colour != SPECIES_COLOURS["stationary"]]
+    return others[rank % len(others)]
+
+
+def plot_concentrations(axes: Axes, curves: xr.Dataset) -> None:
+    """Draw one point's curves on logarithmic axes, as far as their counts last."""
+    times = curves["time"].to_numpy()
+    for one, style in each_species(curves):
+        value, error = one["concentration"].to_numpy(), one["concentration_error"].to_numpy()
+        shown = (value > 0) & (error <= LARGEST_RELATIVE_ERROR * value)
+        band(axes, times[shown], value[shown], error[shown], linewidth=1.8, **style)
+    axes.set(xscale="log", yscale="log", xlabel="time $t$", ylabel="concentration $c(t)$")
+    axes.set_ylim(axes.get_ylim())
+    for name, label, dashes in (("exact", "exact", "-"), ("mean_field", "mean field", ":")):
+        variable = f"{name}_concentration"
+        if variable in curves and curves[variable].notnull().any():
+            for rank, (one, _) in enumerate(each_species(curves)):
+                theory = one[variable].where(one[variable] > 0)
+                axes.plot(times, theory, dashes, label=None if rank else label, **THEORY)

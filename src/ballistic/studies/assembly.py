@@ -1,0 +1,99 @@
+"""From results at the points of a grid to a study's datasets and rows."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from ballistic.analysis.curves import describe, mean_curves
+from ballistic.studies.base import OK, Estimate
+
+
+def point_curves(replicas: xr.Dataset) -> xr.Dataset:
+    """Return mean curves, with what may differ between the points of a grid as variables."""
+    curves = mean_curves(replicas).reset_coords("velocity")
+    return curves.assign({name: curves.attrs[name] for name in ("particles", "replicas")})
+
+
+def on_grid(axes: Mapping[str, Sequence[float]], parts: Sequence[xr.Dataset | None]) -> xr.Dataset:
+    """Join one Dataset per point, the last axis varying fastest, with NaN or "" for None.
+
+    The parts have the same variables. Labels that only some have are filled with NaN too.
+    """
+    present = [part for part in parts if part is not None]
+    labels = {
+        dim: _union([part[dim].to_numpy() for part in present])
+        for dim in (present[0].dims if present else ())
+    }
+    places = {dim: {label: k for k, label in enumerate(labels[dim].tolist())} for dim in labels}
+    joined = {
+        name: np.full(
+            (len(parts), *(len(labels[dim]) for dim in variable.dims)),
+            "" if variable.dtype == object else np.nan,
+            dtype=object if variable.dtype == object else float,
+        )
+        for name, variable in (present[0].data_vars.items() if present else ())
+    }
+    for index, part in enumerate(parts):
+        if part is not None:
+            at = {dim: [places[dim][x] for x in part[dim].to_numpy().tolist()] for dim in labels}
+            for name, array in joined.items():
+                variable = part.variables[name]
+                array[index, *np.ix_(*(np.array(at[dim], int) for dim in variable.dims))] = (
+                    variable.values[()]
+                )
+    shape = tuple(map(len, axes.values()))
+    return describe(
+        xr.Dataset(
+            {
+                name: ((*axes, *present[0][name].dims), array.reshape(shape + array.shape[1:]))
+                for name, array in joined.items()
+            },
+            coords={**{name: np.array(values) for name, values in axes.items()}, **labels},
+        )
+    )
+
+
+def _union(labels: list[np.ndarray]) -> np.ndarray:
+    if labels[0].dtype != object:
+        return np.unique(np.concatenate(labels))
+    return np.array(list(dict.fromkeys(np.concatenate(labels))), dtype=object)
+
+
+def with_velocity_coordinate(curves: xr.Dataset) -> xr.Dataset:
+    """Make `velocity` a coordinate, on `species` and only those axes that change it."""
+    velocity = curves["velocity"]
+    for dim in velocity.dims:
+        if dim not in ("species", "epsilon", "v_plus"):
+            known = velocity.fillna(-np.inf).max(dim)
+            velocity = known.where(np.isfinite(known))
+    return describe(curves.drop_vars("velocity").assign_coords(velocity=velocity))
+
+
+def estimate(
+    quantity: str,
+    found: Mapping[str, object],
+    name: str,
+    parameters: Mapping[str, float],
+    status: str | None = None,
+) -> Estimate:
+    """Return the row for `name` and its error among an estimator's scalar results."""
+    value, error = (float(found[key]) for key in (name, f"{name}_error"))  # type: ignore[arg-type]
+    status = status or str(found["status"])
+    if status == OK and not np.isfinite(value):
+        status = "counts run out too early: raise particles"
+    return Estimate(quantity, value, error, status, parameters)
+
+
+def records(found: xr.Dataset) -> dict[str, dict[str, object]]:
+    """Return each species' results by name, from a Dataset on `species`."""
+    columns = {str(name): variable.to_numpy() for name, variable in found.data_vars.items()}
+    return {
+        species: {name: column[index] for name, column in columns.items()}
+        for index, species in enumerate(found["species"].to_numpy())
+    }
+
+
+def record(found: xr.Dataset) -> dict[str, object]:
+    """Return the scalars of a Dataset by name."""
+    return {str(name): item.item() for name, item in found.data_vars.items() if not item.dims}
