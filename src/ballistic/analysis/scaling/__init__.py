@@ -1,0 +1,1 @@
+"""Fits of scaling forms to correlated curves, shared by `collapse` and `fractal`."""

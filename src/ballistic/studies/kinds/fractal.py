@@ -1,0 +1,137 @@
+"""The `fractal` study: how the stationaries that survive for ever lie along the line."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+
+from ballistic.model import Mixture, canonical
+from ballistic.sampling import Request, make_point
+from ballistic.studies.base import OK, Source, Study, StudyResult
+from ballistic.studies.grid import SpacingSettings
+from ballistic.studies.scaling import check_values, estimates, gather_curves
+from ballistic.studies.values import FractionSweep, Particles, Sweep, Time, sweep_values
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DEFAULT_P0 = (0.259, 0.262, 0.266, 0.272, 0.28, 0.29, 0.305)
+# The critical point is measured by a collapse of short runs at these multiples of the lowest p0.
+PILOT_FACTORS = (0.75, 0.81, 0.87, 0.92, 0.96, 1.0, 1.06, 1.13, 1.21)
+PILOT_T_MAX = 16384
+PILOT_SHARE = 0.25
+
+
+def _read_times(value: Any) -> Sweep:
+    if isinstance(value, list | tuple):
+        return tuple(TypeAdapter(list[Time]).validate_python(value))
+    return TypeAdapter(Time).validate_python(value)
+
+
+# Unlike a sweep's values, these may repeat.
+Times = Annotated[Sweep, BeforeValidator(_read_times, json_schema_input_type=Time | list[Time])]
+
+
+class FractalStudy(Study):
+    """The dimension of the surviving stationaries, and the length up to which it holds."""
+
+    kind: Literal["fractal"] = "fractal"
+    p0: FractionSweep = Field(
+        DEFAULT_P0,
+        description="The fractions at rest, all above the critical point. Give six or more, with "
+        "distances Δ from it that rise geometrically to about 0.05. The smallest sets the error.",
+    )
+    t_max: Times = Field(
+        1.1e6,
+        description="The time at which survivors are counted: one for all, or a list with one per "
+        "p0, which gives more replicas at larger Δ. They are final from about 0.7/Δ³ on.",
+    )
+    spacing: SpacingSettings = Field(SpacingSettings(), description="The law of the initial gaps.")
+    particles: Particles = Field(
+        4e8, description="Particles per p0, at least; a point takes no fewer than 160·t_max."
+    )
+    pilot_particles: Particles | None = Field(
+        None,
+        description="Particles in each of the nine short runs that locate the critical point; "
+        "a quarter of `particles` if left out.",
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        values = sweep_values(self.p0)
+        check_values("p0", values)
+        if isinstance(self.t_max, tuple) and len(self.t_max) != len(values):
+            raise ValueError(
+                f"t_max has {len(self.t_max)} values and p0 has {len(values)}; "
+                "give one t_max for all, or one for each p0"
+            )
+        if min(values) * PILOT_FACTORS[-1] >= 1:
+            raise ValueError(f"the lowest p0 is {min(values):g}; start near the critical point")
+        return self
+
+    def dataset_names(self) -> tuple[str, ...]:
+        return ("fractal",)
+
+    def requests(self, seed: int) -> list[Request]:
+        spacing, values = self.spacing.build(), sweep_values(self.p0)
+        times = self.t_max if isinstance(self.t_max, tuple) else (self.t_max,) * len(values)
+        pilot = (
+            make_point(mixture.distribution, t_max=PILOT_T_MAX, seed=seed, spacing=spacing)
+            for mixture in self._pilot().values()
+        )
+        survivors = (
+            make_point(
+                Mixture.symmetric(p0=p0).distribution,
+                t_max=t_max,
+                seed=seed,
+                spacing=spacing,
+                observable="survivors",
+            )
+            for p0, t_max in zip(values, times, strict=True)
+        )
+        pilot_particles = self.pilot_particles or PILOT_SHARE * self.particles
+        return [
+            *(Request.for_particles(point, pilot_particles) for point in pilot),
+            *(Request.for_particles(point, self.particles) for point in survivors),
+        ]
+
+    def _pilot(self) -> dict[float, Mixture]:
+        values = (canonical(factor * min(sweep_values(self.p0))) for factor in PILOT_FACTORS)
+        return {p0: Mixture.symmetric(p0=p0) for p0 in values}
+
+    def run(self, source: Source, seed: int) -> StudyResult:
+        from ballistic.analysis.collapse import fit_collapse
+        from ballistic.analysis.fractal import fit_fractal
+
+        fetched = iter(source.fetch(self.requests(seed)))
+        blocks, _ = gather_curves(islice(fetched, len(PILOT_FACTORS)), self._pilot(), "p0")
+        critical = estimates(fit_collapse(blocks).sel(quantity=["p0_critical"]), {})[0]
+        if math.isnan(critical.value):
+            remedy = "not located; start p0 just above it, or raise pilot_particles"
+            critical = replace(critical, status=remedy)
+        fitted = fit_fractal(
+            self._join(fetched), critical=critical.value, critical_error=critical.error
+        )
+        rows = estimates(fitted, {})
+        if critical.status != OK:
+            rows = [replace(row, status=f"p0_critical: {critical.status}") for row in rows]
+        rows.append(critical)
+        for p0 in sweep_values(self.p0):
+            rows += estimates(fitted.sel(p0=p0), {"p0": p0}, prefix="point_")
+        return StudyResult(rows, {"fractal": fitted})
+
+    def _join(self, counts: Iterable[xr.Dataset]) -> xr.Dataset:
+        import xarray as xr
+
+        from ballistic.analysis.scaling.inputs import block_means
+
+        parts = [
+            block_means(one).expand_dims(p0=[p0])
+            for p0, one in zip(sweep_values(self.p0), counts, strict=True)
+        ]
+        return xr.concat(parts, "p0", join="outer", combine_attrs="drop")
