@@ -133,3 +133,13 @@ def test_merge_passes_no_damage_on_and_repairs_the_destination(
     assert f"{bad} was not copied" in text
     assert bad.exists()
     xr.testing.assert_equal(store.counts(point), sample(0, 4))
+
+
+def test_batches_with_other_labels_conflict_without_overlapping(
+    root, store, point, sample, command
+):
+    store.write(point, sample(0, 2).isel(time=slice(5)))
+    store.write(point, sample(2, 4))
+    assert "conflicts with" in command("verify", root)[1]
+    command("verify", root, "--recompute", 1, "--set-aside")
+    assert store.missing(point, 4) == [range(2)]

@@ -15,7 +15,7 @@ from ballistic.store.layout import BATCHES, PARTIAL, shard_of
 
 CONNECTIONS = 16
 CONNECT_SECONDS = 4
-READ_SECONDS = 15
+READ_SECONDS = 10
 ATTEMPTS = 3
 # Past this many points, whole shards take fewer requests than a listing for each point.
 MAX_SINGLE_LISTINGS = 256

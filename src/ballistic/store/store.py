@@ -102,8 +102,7 @@ class Store:
         batches = self._load(point.id, below=replicas)
         if absent := gaps((batch.name.replicas for batch in batches), range(replicas)):
             raise MissingReplicas(
-                f"the store {self.location} lacks replicas {spell_runs(absent)} of point "
-                f"{point.id}; run the workflow to compute them"
+                f"the store {self.location} lacks replicas {spell_runs(absent)} of point {point.id}"
             )
         return join(batches, replicas)
 

@@ -93,7 +93,8 @@ def fetch_intact(
 def _check_overlaps(files: dict[BatchName, Batch], found: Verification, *, settle: bool) -> None:
     reaching: list[BatchName] = []
     for name, batch in files.items():
-        reaching = [earlier for earlier in reaching if earlier.stop > name.start]
+        # Batches that share no replica must still share their labels.
+        reaching = [earlier for earlier in reaching if earlier.stop > name.start] or reaching[-1:]
         for earlier in reaching:
             if batch.agrees_with(files[earlier]):
                 continue
@@ -108,7 +109,8 @@ def _check_overlaps(files: dict[BatchName, Batch], found: Verification, *, settl
 
 def _first_difference(first: Batch, second: Batch) -> int:
     shared = range(second.name.start, min(first.name.stop, second.name.stop))
-    return next(r for r in shared if not first.agrees_with(second, within=range(r, r + 1)))
+    differing = (r for r in shared if not first.agrees_with(second, within=range(r, r + 1)))
+    return next(differing, second.name.start)
 
 
 def _can_sample(batch: Batch) -> bool:
