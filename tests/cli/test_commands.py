@@ -1,0 +1,69 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ballistic.cli import main
+
+
+@pytest.fixture(autouse=True)
+def _empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_init_writes_a_cheap_config_and_plan_creates_nothing(capsys):
+    assert main(["init"]) == 0
+    capsys.readouterr()
+    assert main(["plan", "config.yaml", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["replicas_stored"] == 0 < found["replicas_missing"]
+    assert found["core_hours"] < 10 / 3600
+    assert main(["plan", "config.yaml"]) == 0
+    assert f"{found['replicas_missing']:,}" in capsys.readouterr().out
+    assert list(Path().iterdir()) == [Path("config.yaml")]
+
+
+def test_init_never_overwrites(capsys):
+    assert main(["init", "new/folder"]) == 0
+    Path("new/folder/config.yaml").write_text("mine")
+    assert main(["init", "new/folder"]) == 2
+    assert "is kept" in capsys.readouterr().err
+    assert Path("new/folder/config.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["run", "absent.yaml"], "absent.yaml"),
+        (["run", "bad.yaml"], "epsilon"),
+        (["plan", "bad.yaml"], "epsilon"),
+        (["step", "draw", "stamp", "--log", "log"], "ballistic run"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_made(arguments, cause, capsys):
+    Path("bad.yaml").write_text("studies: [{name: a, kind: curves, epsilon: 2}]")
+    assert main(arguments) == 2
+    assert cause in capsys.readouterr().err
+    assert list(Path().iterdir()) == [Path("bad.yaml")]
+
+
+def test_no_cores_is_refused(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "config.yaml", "--cores", "0"])
+    assert "give 1 or more" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("code", "also"),
+    [
+        ("from ballistic.cli import build_parser; build_parser()", {"pydantic", "snakemake"}),
+        ("from ballistic.pipeline.workflow import *; Run(load_run_config('config.yaml'))", set()),
+    ],
+)
+def test_help_and_the_snakefile_import_nothing_heavy(code, also):
+    main(["init"])
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    loaded = set(subprocess.check_output(command, text=True).split())
+    assert not loaded & {"numpy", "xarray", "numba", "distributed", "matplotlib", *also}
