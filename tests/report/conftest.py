@@ -42,7 +42,7 @@ class Sweep(Study, ModelGrid):
             {"concentration": (dims, values), "concentration_error": (dims, values / 10)},
             {
                 **{name: list(axis) for name, axis in axes.items()},
-                "species": np.array(["stationary", "fast_left", "slow_left"], dtype=object),
+                "species": np.array(["stationary", "fast_right", "slow_left"], dtype=object),
                 "time": time,
             },
         )

@@ -121,10 +121,10 @@ def test_the_picker_draws_the_chosen_point_and_marks_impossible_ones(report, swe
     page.get_by_label("p₀", exact=True).select_option("0.8")
     page.get_by_label("p₁", exact=True).select_option("0.2")
     assert page.locator(".state").inner_text() == "p₀ = 0.8, p₁ = 0.2"
-    assert page.locator(".legend li").all_inner_texts() == ["stationary", "fast_left"]
+    assert page.locator(".legend li").all_inner_texts() == ["stationary", "fast_right"]
     expected = 0.8 / (1 + output.result.datasets["curves"]["time"].to_numpy())
     assert 10 ** heights(page, ".curve:not(.dashed)") == pytest.approx(expected, rel=0.005)
-    upper = 10 ** heights(page, ".band >> nth=0")[: expected.size]
+    upper = 10 ** heights(page, ".band >> nth=1")[: expected.size]
     assert upper[20:] == pytest.approx(1.1 * np.sqrt(expected[20:] / 0.8), rel=0.01)
 
     options = page.get_by_label("p₁", exact=True).locator("option")

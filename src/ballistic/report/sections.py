@@ -62,6 +62,8 @@ def _settings(study: Study) -> str:
     lines = []
     for key, value in study.model_dump(mode="json", exclude_none=True).items():
         text = json.dumps(value, ensure_ascii=False)
+        if isinstance(value, float) and float(f"{value:g}") == value:
+            text = f"{value:g}".replace("e+0", "e").replace("e+", "e")
         if isinstance(value, list) and len(value) > MOST_LISTED:
             text = f"[{value[0]}, {value[1]}, …, {value[-1]}]  # {len(value):,} values"
         lines.append(f"{key}: {text}")

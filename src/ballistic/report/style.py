@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from matplotlib import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -29,7 +28,7 @@ JOURNAL: dict[str, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.1,
     "lines.markersize": 3.5,

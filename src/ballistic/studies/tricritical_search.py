@@ -70,7 +70,7 @@ class Search:
 
     def _move(self, patch: Patch, time: float) -> bool:
         """Choose the next centre and ring, and say whether that was possible."""
-        means = patch.means()[..., [np.searchsorted(patch.times, time / TIME_FACTOR), -1]]
+        means = patch.means()[..., np.searchsorted(patch.times, [time / TIME_FACTOR, time])]
         if not means.all():
             return False
         earlier, now = patch.surface(abundance(means)).swapaxes(0, 1)

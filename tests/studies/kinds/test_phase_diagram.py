@@ -75,9 +75,9 @@ def test_the_map_names_the_survivor(output):
 def test_figures_and_claims(output, tmp_path):
     plates = save_plates(output.study, output.result, tmp_path)
     assert [plate["name"] for plate in plates] == [
-        "mean-field-phases",
-        "simulated-phases",
-        "tricritical-point",
+        "mean_field_phases",
+        "simulated_phases",
+        "tricritical_point",
     ]
     findings = [f for f in check_claims([output]) if f.claim.topic is Topic.ASYMMETRIC]
     refuted = [f.claim.paper.text for f in findings if f.verdict is Verdict.DISAGREES]

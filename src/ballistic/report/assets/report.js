@@ -71,8 +71,8 @@ function drawFrame(svg, x, y, { left, right, top, bottom }) {
   add(svg, "text", { transform: upright, "text-anchor": "middle" }, "concentration c(t)");
 }
 
-// Mirror species often coincide, so the left-mover is dashed and drawn on top.
-const movesLeft = ({ name }) => /_left$|^v=-/.test(name);
+// Mirror species often coincide, so the right-mover, which is drawn on top, is dashed.
+const movesRight = ({ name }) => /_right$|^v=(?!-|0$)/.test(name);
 
 function drawCurve(svg, x, y, curve) {
   const trace = (sigmas) =>
@@ -83,7 +83,7 @@ function drawCurve(svg, x, y, curve) {
   const outline = [...trace(1), ...trace(-1).reverse()];
   add(svg, "polygon", { class: "band", fill: curve.colour, points: outline.join(" ") });
   const line = add(svg, "polyline", { stroke: curve.colour, points: trace(0).join(" ") });
-  line.setAttribute("class", movesLeft(curve) ? "curve dashed" : "curve");
+  line.setAttribute("class", movesRight(curve) ? "curve dashed" : "curve");
   add(line, "title", {}, curve.name);
 }
 
@@ -96,13 +96,13 @@ function drawPlot(plot, curves, label) {
   const y = axis(samples.map((sample) => sample.y), box.bottom, box.top);
   const svg = add(plot, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
   drawFrame(svg, x, y, box);
-  for (const curve of [...curves].reverse()) drawCurve(svg, x, y, curve);
+  for (const curve of curves) drawCurve(svg, x, y, curve);
 }
 
 function drawLegend(legend, curves) {
   for (const curve of curves) {
     const item = add(legend, "li");
-    add(item, "span", { class: movesLeft(curve) ? "dashed" : "" }).style.color = curve.colour;
+    add(item, "span", { class: movesRight(curve) ? "dashed" : "" }).style.color = curve.colour;
     item.append(curve.name);
   }
 }

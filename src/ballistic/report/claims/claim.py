@@ -98,3 +98,12 @@ class Finding:
     verdict: Verdict
     exact_verdict: Verdict | None = None
     reason: str = ""
+
+    @property
+    def exact_differs(self) -> bool:
+        """Whether the exact value was judged too, and is not the paper's or fares otherwise."""
+        paper, exact = self.claim.paper, self.claim.exact
+        if self.exact_verdict is None or exact is None or isinstance(paper, str):
+            return False
+        same = judge(exact, 0, paper, resolution=0) is Verdict.AGREES
+        return not same or self.exact_verdict is not self.verdict

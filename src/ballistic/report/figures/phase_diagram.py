@@ -1,6 +1,7 @@
 """Composition triangles, in mean field and simulated, and the tricritical point."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,8 +20,8 @@ HEIGHT = np.sqrt(3) / 2
 SIGNS = {"fast_left": "−", "stationary": "0", "fast_right": "+"}
 LABELS = {"p0": "$p_0^*$", "p_plus": "$p_+^*$"}
 PAPER = {"v_plus": 2.0, "p0": 0.25, "p_plus": 0.402}
-MEASURED = {"marker": "*", "markersize": 9, "color": "black", "markeredgewidth": 0, "zorder": 7}
-HEURISTIC = {"marker": "o", "markersize": 6, "color": "black", "fillstyle": "none", "mew": 0.6}
+MEASURED: dict[str, Any] = {"marker": "*", "ms": 9, "color": "black", "mew": 0, "zorder": 7}
+HEURISTIC: dict[str, Any] = {"marker": "o", "ms": 6, "color": "black", "mfc": "none", "mew": 0.6}
 
 
 def draw(study: Study, result: StudyResult) -> Iterator[Plate]:
@@ -30,13 +31,13 @@ def draw(study: Study, result: StudyResult) -> Iterator[Plate]:
     shown = speeds[np.unique(np.linspace(0, speeds.size - 1, MOST_PANELS).round().astype(int))]
     some = f" {shown.size} of {speeds.size} values of v₊ are shown." * (shown.size < speeds.size)
     yield Plate(
-        "mean-field-phases",
+        "mean_field_phases",
         "The species that survives in mean field, over the composition triangle (the paper's "
         "Fig. 2 at v₊ = 1). The stationary phase reaches the base as an ever thinner spike." + some,
         _mean_field(result.datasets["mean_field"].sel(v_plus=shown)),
     )
     yield Plate(
-        "simulated-phases",
+        "simulated_phases",
         "The most abundant species at the end of each run (the paper's Fig. 6 at v₊ = 1). Lines "
         "interpolate where the two leading species are equal at that time; the tricritical point "
         "comes from a separate search, with its drift removed." + some,
@@ -44,12 +45,17 @@ def draw(study: Study, result: StudyResult) -> Iterator[Plate]:
     )
     if points["critical"].notnull().any():
         yield Plate(
-            "tricritical-point",
+            "tricritical_point",
             "The tricritical point against the right-movers' velocity, with one-sigma errors, "
             "beside the paper's heuristic and its one simulated point (left, middle). Right: the "
             "apparent p₀* from each doubling of time, and the extrapolated value as a band." + some,
             _tricritical(points, shown),
         )
+
+
+def _panels(maps: xr.Dataset) -> tuple[Figure, list[Axes]]:
+    count = maps.sizes["v_plus"]
+    return panels(count, columns=2 if count == 4 else 3)
 
 
 def _xy(p0: ArrayLike, p_plus: ArrayLike) -> tuple[NDArray, NDArray]:
@@ -71,7 +77,7 @@ def _triangle(axes: Axes, title: str) -> None:
 
 
 def _mean_field(boundaries: xr.Dataset) -> Figure:
-    figure, every = panels(boundaries.sizes["v_plus"])
+    figure, every = _panels(boundaries)
     p0 = boundaries["p0"].to_numpy()
     for axes, v_plus in zip(every, boundaries["v_plus"].to_numpy(), strict=True):
         low, high = (
@@ -81,7 +87,7 @@ def _mean_field(boundaries: xr.Dataset) -> Figure:
         places = ((0.12, 0.14), (0.62, 0.19), (0.12, 0.74))
         for k, (species, sign) in enumerate(SIGNS.items()):
             colour = SPECIES_COLOURS[species]
-            axes.fill_betweenx(p0 * HEIGHT, *edges[k : k + 2], color=colour, alpha=0.4, lw=0)
+            axes.fill_betweenx(p0 * HEIGHT, edges[k], edges[k + 1], color=colour, alpha=0.4, lw=0)
             axes.annotate(sign, _xy(*places[k]), ha="center", va="center", fontsize=14)
         for edge in edges[1:3]:
             axes.plot(edge, p0 * HEIGHT, **THEORY)
@@ -90,7 +96,7 @@ def _mean_field(boundaries: xr.Dataset) -> Figure:
 
 
 def _simulated(maps: xr.Dataset, points: xr.Dataset) -> Figure:
-    figure, every = panels(maps.sizes["v_plus"])
+    figure, every = _panels(maps)
     colours = {**{name: SPECIES_COLOURS[name] for name in SIGNS}, TIED: "0.7"}
     for axes, v_plus in zip(every, maps["v_plus"].to_numpy(), strict=True):
         one, point = maps.sel(v_plus=v_plus), points.sel(v_plus=v_plus)
@@ -101,8 +107,11 @@ def _simulated(maps: xr.Dataset, points: xr.Dataset) -> Figure:
         axes.plot(*_xy(*point["critical"].to_numpy()), **MEASURED)
         axes.plot(*_xy(*point["heuristic"].to_numpy()), **HEURISTIC)
         _triangle(axes, f"$v_+ = {v_plus:g}$,  $t = {float(one['time']):g}$")
-    keys = {SIGNS.get(name, name): {"marker": "o", "color": c} for name, c in colours.items()}
-    keys |= {"tricritical": MEASURED, "heuristic": HEURISTIC}
+    keys: dict[str, Any] = {
+        **{SIGNS.get(name, name): {"marker": "o", "color": c} for name, c in colours.items()},
+        "tricritical": MEASURED,
+        "heuristic": HEURISTIC,
+    }
     handles = [Line2D([], [], linestyle="", label=label, **key) for label, key in keys.items()]
     every[-1].legend(handles=handles, loc="upper left", bbox_to_anchor=(0.72, 1), handletextpad=0)
     return figure
@@ -144,5 +153,6 @@ def _drift(axes: Axes, found: xr.Dataset, colour: str) -> None:
     value, error = float(found["critical"]), float(found["critical_error"])
     if np.isfinite(value) and found["apparent"].notnull().any():
         axes.axhspan(value - error, value + error, color=colour, alpha=0.15, linewidth=0)
-        style = {"fmt": "o-", "color": colour, "label": f"$v_+ = {float(found['v_plus']):g}$"}
-        axes.errorbar(found["time"], found["apparent"], found["apparent_error"], lw=0.7, **style)
+        label = f"$v_+ = {float(found['v_plus']):g}$"
+        time, apparent, spread = (found[name] for name in ("time", "apparent", "apparent_error"))
+        axes.errorbar(time, apparent, spread, fmt="o-", color=colour, linewidth=0.7, label=label)

@@ -1,0 +1,62 @@
+"""The points of `curves` studies, recognised by their physics however a config spelt them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import cast
+
+from ballistic.model import Mixture
+from ballistic.report.claims.evidence import Evidence, Row
+from ballistic.studies.kinds.curves import CurvesStudy
+
+# A long-time law is judged only this many crossover times into a run.
+CROSSOVER_TIMES = 10
+IN_CROSSOVER = "too near the transition for this t_max: raise it, or move further away"
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    """One simulated mixture. `groups` are its pooled species, from the slowest if mirrored."""
+
+    study: CurvesStudy
+    mixture: Mixture
+    groups: list[str]
+    rows: Mapping[str, Row]
+
+    @property
+    def velocities(self) -> tuple[float, ...]:
+        return self.mixture.distribution.velocities
+
+    @property
+    def fractions(self) -> tuple[float, ...]:
+        return self.mixture.distribution.fractions
+
+    def is_symmetric(self, count: int) -> bool:
+        """Whether it has this many velocities, in mirror pairs that were pooled."""
+        return len(self.velocities) == count and len(self.groups) < count
+
+    def alpha(self, group: int, *, crossover_rate: float = float("inf")) -> Row:
+        """Return a group's decay exponent, untrusted if the run ended before the crossover.
+
+        Whether a run is long enough follows from its parameters, never from its outcome.
+        """
+        row = self.rows[f"alpha_{self.groups[group]}"]
+        if row.trusted and self.study.t_max * crossover_rate < CROSSOVER_TIMES:
+            return replace(row, status=IN_CROSSOVER)
+        return row
+
+
+def curve_cases(evidence: Evidence) -> Iterator[Case]:
+    """Yield every point of every `curves` study that has exponents."""
+    for output in evidence.outputs("curves"):
+        study = cast(CurvesStudy, output.study)
+        rows: dict[frozenset, dict[str, Row]] = defaultdict(dict)
+        for e in output.result.estimates:
+            row = Row(e.value, e.error, e.status, e.parameters, output)
+            rows[frozenset(e.parameters.items())][e.quantity] = row
+        for point in study.grid():
+            if point.mixture:
+                found = rows[frozenset(point.parameters.items())]
+                groups = list(point.mixture.groups())
+                if all(f"alpha_{group}" in found for group in groups):
+                    yield Case(study, point.mixture, groups, found)
