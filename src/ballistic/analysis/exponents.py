@@ -11,6 +11,7 @@ from ballistic.analysis.extrapolation import (
     Measured,
     correction_forms,
     fit_corrections,
+    noise_model,
 )
 from ballistic.analysis.findings import OK, Finding, by_species, scalars
 from ballistic.analysis.resampling import Array, resample, row_error
@@ -29,6 +30,7 @@ LARGEST_ERROR = 0.1
 LARGEST_LEAP = 0.06
 # Nor is one whose gap to another species has this share still to open.
 LARGEST_WIDENING = 0.12
+LATE_OCTAVES = 5
 # Fits start once the species has fallen to this share of its first value.
 DECAY_BEGUN = 0.7
 
@@ -140,10 +142,10 @@ def _still_parting(ratio: Octaves) -> bool:
     if len(ratio.edges) <= MIN_POINTS:
         return False
     fits = fit_corrections(ratio.edges, ratio.slopes, CORRECTIONS)
-    limit, leap = fits.limit(), -fits.last_correction()
-    if abs(limit.value) < 2 * limit.error and not _crossing_over(ratio, fits):
-        return False
-    return leap * np.sign(limit.value) > LARGEST_WIDENING * abs(limit.value)
+    late, leap = ratio.slopes[:, -LATE_OCTAVES:], -fits.last_correction()
+    gap = Measured.of(np.average(late, axis=1, weights=np.diag(noise_model(late)) ** -1))
+    widening = abs(leap) > LARGEST_WIDENING * abs(fits.limit().value)
+    return bool(widening and gap.value * np.sign(leap) > 3 * gap.error)
 
 
 def _decay(times: Array, whole: Octaves) -> Finding:

@@ -1,0 +1,1 @@
+"""Repeat each estimator where the answer is known, and tabulate its bias and coverage."""

@@ -1,0 +1,93 @@
+# The default run: every kind of study, and every figure and claim of the paper, in minutes.
+# docs/settings.md explains each setting.
+seed: 1
+results: results
+store: results/store
+
+studies:
+  - name: spacetime
+    kind: spacetime
+    p0: [0, 0.25]
+
+  - name: two-velocity # balanced, and with a majority of right-movers
+    kind: curves
+    p0: 0
+    p_plus: [0.5, 0.55]
+    particles: 1e8
+    t_max: 131072 # 2^17; curves end at the last grid time up to t_max
+
+  - name: three-velocity
+    kind: curves
+    p0: [0.1, 0.25, 0.3]
+    particles: 3e8
+    t_max: 131072
+    fit_window: [1e2, 1e4]
+    slope_span: 46 # as in the paper's Fig. 5
+    mean_field: true
+
+  - name: four-velocity
+    kind: curves
+    p1: [0.2, 0.35, 0.385, 0.455, 0.5, 0.7]
+    epsilon: [0.5, 1/1.1]
+    particles: 1e8
+    t_max: 131072
+    fit_window: [1e2, 1e4]
+
+  - name: three-velocity-critical
+    kind: critical-point
+    vary: p0
+    tolerance: 2e-4
+
+  - name: four-velocity-critical
+    kind: critical-point
+    vary: p1
+    epsilon: [0.1, 0.25, 0.5, 0.75, 1/1.1]
+    tolerance: 1e-3
+
+  - name: five-velocity-critical # the critical line in (p0, p1)
+    kind: critical-point
+    vary: p0
+    p1: [0.1, 0.3, 0.6]
+    epsilon: 0.5
+    tolerance: 1e-3
+
+  - name: six-velocity-critical
+    kind: critical-point
+    vary: mix
+    velocities: [-1, -2/3, -1/3, 1/3, 2/3, 1]
+    fractions: [0, 0, 0.5, 0.5, 0, 0]
+    fractions_end: [0.25, 0.25, 0, 0, 0.25, 0.25]
+    tolerance: 1e-3
+
+  - name: uniform-gaps
+    kind: critical-point
+    vary: p0
+    spacing: uniform
+    tolerance: 5e-4
+
+  - name: gamma-gaps
+    kind: curves
+    p0: 0.25
+    spacing: { law: gamma, shape: 4 }
+    particles: 1e8
+    t_max: 131072
+
+  - name: collapse
+    kind: collapse
+
+  - name: fractal
+    kind: fractal
+
+  - name: impurity
+    kind: impurity
+
+  - name: mean-field
+    kind: mean-field
+    p0: [0, 0.25]
+    p1: [0, 0.4]
+    epsilon: 0.5
+    closed_forms: true
+
+  - name: phase-diagram
+    kind: phase-diagram
+    v_plus: [1, 2]
