@@ -1,1 +1,32 @@
 """Estimators: a Dataset goes in, a Dataset comes out, and nothing is read or written."""
+
+from importlib import import_module
+from typing import Any
+
+# Each is imported on first use, so that a study loads only the estimators that it needs.
+_MODULES = {
+    "curves": ("mean_curves", "pool_species", "replica_curves"),
+    "slopes": ("local_exponents", "window_exponents"),
+    "exponents": ("amplitude_ratio", "asymptotic_exponents", "final_concentration"),
+    "critical": ("critical_point",),
+    "collapse": ("fit_collapse",),
+    "impurity": ("direct_impurity", "fast_impurity"),
+    "mean_field": ("mean_field_fates",),
+    "mean_field_cases": ("check_closed_forms",),
+    "phases": ("leading_species",),
+    "tricritical": ("tricritical_point",),
+    "spacetime": ("impurity_history", "interface", "partner_distribution", "world_lines"),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

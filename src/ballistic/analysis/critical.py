@@ -26,7 +26,7 @@ from ballistic.analysis.extrapolation import (
     correction_forms,
     fit_corrections,
 )
-from ballistic.analysis.findings import OK, scalars
+from ballistic.analysis.findings import OK, Finding, scalars
 from ballistic.analysis.resampling import Array, resample, row_error
 from ballistic.analysis.slopes import Octaves, octaves, straight_line
 from ballistic.errors import InputError
@@ -90,6 +90,7 @@ def critical_point(
     replicas: Sequence[xr.Dataset],
     *,
     window: tuple[float, float] = PAPER_WINDOW,
+    t_min: float = 0.0,
 ) -> xr.Dataset:
     """Locate the value of a parameter at which two species decay with one exponent.
 
@@ -103,6 +104,8 @@ def critical_point(
         exactly two species: the rivals, as `pool_species` makes them.
     window
         The times between which `alpha_window` is fitted.
+    t_min
+        The earliest time that may enter the extrapolations.
 
     Returns
     -------
@@ -120,6 +123,7 @@ def critical_point(
     gap = _Parabola.through(values, [b.slopes - a.slopes for a, b in zip(*curves, strict=True)])
 
     responds = np.abs(gap.slope[0]) > CLEAR_RESPONSE * row_error(gap.slope)
+    responds &= curves[0][0].edges[:-1] >= t_min
     start, stop = _last_run(responds & (gap.slope[0] * gap.slope[0, responds][-1:].sum() > 0))
     edges = curves[0][0].edges[start : stop + 1]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -147,7 +151,7 @@ def critical_point(
     )
     point, p_value = drift.limit(), min(drift.p_value, decay.p_value)
     status = OK if p_value >= SMALLEST_P_VALUE else POOR_FIT
-    found = {
+    found: Finding = {
         "critical_value": point,
         "alpha": decay.limit(),
         "alpha_window": _window_exponent(times, values, rows, drift.limit_rows(), point, window),

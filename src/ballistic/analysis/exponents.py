@@ -31,6 +31,8 @@ LARGEST_LEAP = 0.06
 # Nor is one whose gap to another species has this share still to open.
 LARGEST_WIDENING = 0.12
 LATE_OCTAVES = 5
+# A species this much rarer than the leading one no longer bends the leader's curve.
+NEGLIGIBLE_SHARE = 0.02
 # Fits start once the species has fallen to this share of its first value.
 DECAY_BEGUN = 0.7
 
@@ -66,8 +68,10 @@ def asymptotic_exponents(replicas: xr.Dataset) -> xr.Dataset:
     # Near a critical point the species part company long before either bends much.
     leader = int(rows[0, :, -1].argmax())
     for other, curve in enumerate(curves):
-        if other != leader and _still_parting(_ratio(curve, curves[leader])):
-            for k in (other, leader):
+        ratio = _ratio(curve, curves[leader])
+        if other != leader and _still_parting(ratio):
+            negligible = ratio.logs[0, -1] < np.log(NEGLIGIBLE_SHARE)
+            for k in (other,) if negligible else (other, leader):
                 if findings[k]["status"] == OK:
                     findings[k] = {**findings[k], "status": CROSSOVER}
     return by_species(replicas, findings)

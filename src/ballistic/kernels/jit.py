@@ -14,18 +14,19 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: counts must be the same on every CPU.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False}
 
 
 def kernel(function: Function) -> Function:
     """Compile an entry point, and keep its machine code between runs."""
     folder = _cache_folder()
     # numba reads this setting while it decorates; other users of numba keep their own.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
 
 
 def step(function: Function) -> Function:

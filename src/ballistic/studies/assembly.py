@@ -39,9 +39,8 @@ def on_grid(axes: Mapping[str, Sequence[float]], parts: Sequence[xr.Dataset | No
             at = {dim: [places[dim][x] for x in part[dim].to_numpy().tolist()] for dim in labels}
             for name, array in joined.items():
                 variable = part.variables[name]
-                array[index, *np.ix_(*(np.array(at[dim], int) for dim in variable.dims))] = (
-                    variable.values[()]
-                )
+                cells = np.ix_(*(np.array(at[dim], int) for dim in variable.dims))
+                array[index, ...][cells] = variable.values[()]
     shape = tuple(map(len, axes.values()))
     return describe(
         xr.Dataset(
@@ -65,7 +64,7 @@ def with_velocity_coordinate(curves: xr.Dataset) -> xr.Dataset:
     velocity = curves["velocity"]
     for dim in velocity.dims:
         if dim not in ("species", "epsilon", "v_plus"):
-            known = velocity.fillna(-np.inf).max(dim)
+            known = velocity.fillna(-np.inf).max([dim])
             velocity = known.where(np.isfinite(known))
     return describe(curves.drop_vars("velocity").assign_coords(velocity=velocity))
 

@@ -145,7 +145,7 @@ class Search:
             values = self._three_values(centre, flank)
             for middle in CENTRE_REPLICAS:
                 sampled = yield from self._sample(values, t_max, [middle // 4, middle, middle // 4])
-                found = critical_point(values, [*map(self._rivals, sampled)], window=self.window)
+                found = self._locate(values, sampled, t_max)
                 if found["status"] == NOT_BRACKETED:
                     misses += 1
                     break
@@ -161,6 +161,15 @@ class Search:
                 return self._end(UNCLEAR)
             centre, flank = _next_aim(found, values, t_max)
         return None
+
+    def _locate(self, values: list[float], sampled: list[xr.Dataset], t_max: float) -> xr.Dataset:
+        # A third speed can drop out at any time, and the approach to the limit then starts
+        # afresh. The precise early octaves would hide that, so only the later half is fitted.
+        crowded = len(self.line.mixture(values[1]).groups()) > 2
+        t_min = math.sqrt(t_max * self._time(1)) if crowded else 0.0
+        return critical_point(
+            values, [*map(self._rivals, sampled)], window=self.window, t_min=t_min
+        )
 
     def _end(self, status: str) -> None:
         self.status, self.found, self.curves = status, None, None

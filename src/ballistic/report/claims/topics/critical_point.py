@@ -16,6 +16,7 @@ PAPER_WINDOW = (1e2, 1e4)
 FOUR_VELOCITY_ALPHA = Quoted.written("0.72", error=0.01)
 # The gap between the exponents of three and of four velocities, which must not be confused.
 ALPHA_RESOLUTION = 0.72 - 2 / 3
+SPEEDS_NOTE = "The likeness needs all but two speeds to die out; the search's curves show which do."
 
 
 def findings(evidence: Evidence) -> Iterator[Finding]:
@@ -124,4 +125,6 @@ def _more_velocities(alphas: list[Row], four: Row | None) -> Iterator[Finding]:
         else:
             statement = f"{count} velocities behave like four: their critical α"
             claim = Claim(topic, statement, FOUR_VELOCITY_ALPHA, resolution=ALPHA_RESOLUTION)
-        yield from claim.against(rows)
+        # Every search has its row: lines through the same velocities can end at unlike points.
+        for row in rows:
+            yield from replace(claim, note=SPEEDS_NOTE).against([row])

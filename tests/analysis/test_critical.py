@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from ballistic import analysis
+from ballistic.errors import InputError
+
+
+def family(noisy, values, *, point, alpha, growth=0.3, seed=0, **more):
+    """Rivals whose ratio has a correction to scaling, so that the apparent point drifts."""
+
+    def curve(value, side):
+        def at(t):
+            field = side * 2 * (value - point) * (1 + t) ** growth
+            return (1 + t) ** -alpha * np.exp(field + (0.1 * side - 0.2) * (1 + t) ** -0.35)
+
+        return at
+
+    return [
+        noisy(seed=seed + 100 * k, up=curve(value, 1), down=curve(value, -1), **more)
+        for k, value in enumerate(values)
+    ]
+
+
+@settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.floats(0.2, 0.8), st.floats(0.4, 1.2), st.floats(0.2, 0.4), st.integers(0, 99))
+def test_point_and_exponent_are_recovered_despite_the_drift(noisy, point, alpha, growth, seed):
+    values = point + np.array([-0.008, 0.002, 0.012])
+    data = family(noisy, values, point=point, alpha=alpha, growth=growth, seed=seed)
+    found = analysis.critical_point(values, data)
+    assert abs(found.critical_value - point) < 3 * found.critical_value_error < np.diff(values)[0]
+    assert abs(found.alpha - alpha) < 3 * found.alpha_error < 0.03
+    early = found.sel(time=30, method="nearest")
+    assert abs(early.apparent_value - point) > 5 * early.apparent_value_error
+
+
+def test_a_longer_sweep_is_cut_to_the_three_nearest_values(noisy):
+    values = np.linspace(0.36, 0.42, 7)
+    data = family(noisy, values, point=0.401, alpha=0.7)
+    assert analysis.critical_point(values, data).identical(
+        analysis.critical_point(values[3:6], data[3:6])
+    )
+
+
+def test_values_on_one_side_or_without_effect_give_no_point(noisy):
+    values = [0.30, 0.305, 0.31]
+    aside = analysis.critical_point(values, family(noisy, values, point=0.32, alpha=0.7))
+    inert = analysis.critical_point(values, family(noisy, [0.3] * 3, point=0.3, alpha=0.7))
+    assert "do not bracket" in aside.status.item()
+    assert "do not bracket" in inert.status.item()
+
+
+def test_early_times_can_be_left_out(noisy):
+    values = [0.29, 0.30, 0.31]
+    found = analysis.critical_point(values, family(noisy, values, point=0.3, alpha=0.7), t_min=256)
+    assert 256 < found.time.min() < 512
+
+
+def test_bad_input_is_named(noisy):
+    data = family(noisy, [0.1, 0.2, 0.3], point=0.2, alpha=1, t_max=64)
+    with pytest.raises(InputError, match="ascending"):
+        analysis.critical_point([0.1, 0.3, 0.2], data)
+    with pytest.raises(InputError, match="two rival species"):
+        analysis.critical_point([0.1, 0.2, 0.3], [point.isel(species=[0]) for point in data])
