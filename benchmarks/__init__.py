@@ -1,0 +1,1 @@
+"""Speed and memory, as ratios measured in one run. Run them on an otherwise idle machine."""

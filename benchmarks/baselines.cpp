@@ -1,0 +1,218 @@
+// Three other ways to simulate ballistic annihilation, for the kernel to be timed against.
+// Each draws its own Poisson gas and tallies lifetimes by species and bin, as the kernel does.
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <queue>
+#include <vector>
+
+namespace {
+
+struct Sfc64 {
+    uint64_t a, b, c, counter = 1;
+    explicit Sfc64(uint64_t seed) : a(seed), b(seed), c(seed) {
+        for (int round = 0; round < 12; ++round) (*this)();
+    }
+    uint64_t operator()() {
+        const uint64_t word = a + b + counter++;
+        a = b ^ (b >> 11);
+        b = c + (c << 3);
+        c = ((c << 24) | (c >> 40)) + word;
+        return word;
+    }
+};
+
+struct Particle {
+    double x, v;
+    int32_t left, right, species;
+    bool alive;
+};
+
+}  // namespace
+
+// Mirrored by `Problem` in baselines.py.
+struct Problem {
+    int64_t particles, species_count, seed;
+    const double *velocities, *cumulative;
+    double t_max;
+    int64_t *tally;   // [bin][species]; deaths only
+    double *drawn;    // if not null, receives the positions and then the velocities
+};
+
+namespace {
+
+class Gas {
+  public:
+    explicit Gas(const Problem &problem) : problem(problem), random(problem.seed) {}
+
+    Particle draw(int32_t index) {
+        const uint64_t word = random();
+        x -= std::log((float(word >> 32) + 0.5f) * 0x1p-32f);
+        const double choice = uint32_t(word) * 0x1p-32;
+        int32_t species = 0;
+        for (int k = 0; k + 1 < problem.species_count; ++k) species += choice >= problem.cumulative[k];
+        const double v = problem.velocities[species];
+        if (problem.drawn) problem.drawn[index] = x, problem.drawn[problem.particles + index] = v;
+        return {x, v, index - 1, index + 1, species, true};
+    }
+
+    void record(double time, int32_t first, int32_t second) const {
+        if (time >= problem.t_max) return;
+        int64_t bits;
+        std::memcpy(&bits, &time, sizeof bits);
+        const int64_t bin = std::max<int64_t>((bits >> 50) - ((1023 - 4) * 4 - 1), 0);
+        ++problem.tally[bin * problem.species_count + first];
+        ++problem.tally[bin * problem.species_count + second];
+    }
+
+  private:
+    const Problem &problem;
+    Sfc64 random;
+    double x = 0;
+};
+
+struct Meeting {
+    double time;
+    int32_t left, right;
+    bool operator<(const Meeting &other) const { return time < other.time; }
+    bool operator>(const Meeting &other) const { return time > other.time; }
+};
+
+using Heap = std::priority_queue<Meeting, std::vector<Meeting>, std::greater<Meeting>>;
+
+// The whole gas as a doubly linked list.
+class Line {
+  public:
+    explicit Line(const Problem &problem) : gas(problem), t_max(problem.t_max) {
+        particles.reserve(problem.particles);
+        for (int32_t k = 0; k < problem.particles; ++k) particles.push_back(gas.draw(k));
+    }
+
+    std::vector<Meeting> first_meetings() const {
+        std::vector<Meeting> meetings;
+        meetings.reserve(particles.size());
+        Meeting next;
+        for (int32_t k = 0; k < int32_t(particles.size()); ++k)
+            if (meet(k, k + 1, next)) meetings.push_back(next);
+        return meetings;
+    }
+
+    bool stale(const Meeting &meeting) const {
+        return !particles[meeting.left].alive || !particles[meeting.right].alive;
+    }
+
+    // Carries out a meeting. Returns whether the new neighbours will meet, and if so sets `next`.
+    bool annihilate(const Meeting &meeting, Meeting &next) {
+        if (stale(meeting)) return false;
+        Particle &first = particles[meeting.left], &second = particles[meeting.right];
+        first.alive = second.alive = false;
+        gas.record(meeting.time, first.species, second.species);
+        if (first.left >= 0) particles[first.left].right = second.right;
+        if (second.right < int32_t(particles.size())) particles[second.right].left = first.left;
+        return meet(first.left, second.right, next);
+    }
+
+  private:
+    bool meet(int32_t left, int32_t right, Meeting &meeting) const {
+        if (left < 0 || right >= int32_t(particles.size())) return false;
+        const double closing = particles[left].v - particles[right].v;
+        if (closing <= 0) return false;
+        meeting = {(particles[right].x - particles[left].x) / closing, left, right};
+        return meeting.time < t_max;
+    }
+
+    Gas gas;
+    double t_max;
+    std::vector<Particle> particles;
+};
+
+}  // namespace
+
+// A binary heap of the meetings of neighbours; stale entries are skipped as they surface.
+extern "C" void heap(const Problem *problem) {
+    Line line(*problem);
+    Heap meetings(std::greater<Meeting>(), line.first_meetings());
+    while (!meetings.empty()) {
+        const Meeting meeting = meetings.top();
+        meetings.pop();
+        Meeting next;
+        if (line.annihilate(meeting, next)) meetings.push(next);
+    }
+}
+
+// The paper's "pick up sticks": sort only the earliest meetings, and take them in order. Where
+// the paper sorts again because a new meeting comes too early, this merges it from a small heap.
+extern "C" void sticks(const Problem *problem) {
+    Line line(*problem);
+    std::vector<Meeting> pile = line.first_meetings(), earliest;
+    Heap early;
+    while (!pile.empty()) {
+        const auto cut = pile.begin() + pile.size() / 4;
+        std::nth_element(pile.begin(), cut, pile.end());
+        earliest.assign(pile.begin(), cut + 1);
+        pile.erase(pile.begin(), cut + 1);
+        std::sort(earliest.begin(), earliest.end());
+        const double horizon = earliest.back().time;
+        for (size_t k = 0; k < earliest.size() || !early.empty();) {
+            const bool jumps = !early.empty() && (k == earliest.size() || early.top() < earliest[k]);
+            const Meeting meeting = jumps ? early.top() : earliest[k++];
+            if (jumps) early.pop();
+            Meeting next;
+            if (!line.annihilate(meeting, next)) continue;
+            if (next.time < horizon) early.push(next);
+            else pile.push_back(next);
+        }
+        const auto stale = [&](const Meeting &meeting) { return line.stale(meeting); };
+        pile.erase(std::remove_if(pile.begin(), pile.end(), stale), pile.end());
+    }
+}
+
+// The paper's stack, for the velocities -1, 0 and +1 only. Right-movers and stationaries wait on
+// it. A stationary is paired at once with the right-mover that would hit it first, and a
+// left-mover takes that stationary instead if it gets there sooner.
+extern "C" void stack(const Problem *problem) {
+    enum { LEFT, STATIONARY, RIGHT };
+    Gas gas(*problem);
+    std::vector<double> movers;
+    struct Post { double x, attacker; };  // attacker: -inf if none
+    std::vector<Post> posts;
+    const auto pop_pair = [&] {
+        gas.record(posts.back().x - posts.back().attacker, RIGHT, STATIONARY);
+        posts.pop_back();
+    };
+    for (int32_t k = 0; k < problem->particles; ++k) {
+        const Particle particle = gas.draw(k);
+        if (particle.species == RIGHT) {
+            movers.push_back(particle.x);
+            continue;
+        }
+        if (particle.species == STATIONARY) {
+            double attacker = -INFINITY;
+            if (!movers.empty()) attacker = movers.back(), movers.pop_back();
+            posts.push_back({particle.x, attacker});
+            continue;
+        }
+        for (;;) {
+            const bool mover_on_top =
+                !movers.empty() && (posts.empty() || movers.back() > posts.back().x);
+            if (mover_on_top) {
+                gas.record((particle.x - movers.back()) / 2, RIGHT, LEFT);
+                movers.pop_back();
+                break;
+            }
+            if (posts.empty()) break;
+            const Post post = posts.back();
+            if (post.x - post.attacker <= particle.x - post.x) {
+                pop_pair();
+                continue;
+            }
+            gas.record(particle.x - post.x, STATIONARY, LEFT);
+            posts.pop_back();
+            if (post.attacker != -INFINITY) movers.push_back(post.attacker);
+            break;
+        }
+    }
+    while (!posts.empty()) pop_pair();
+}
