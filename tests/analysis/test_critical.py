@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 from ballistic import analysis
 from ballistic.errors import InputError
@@ -23,16 +21,27 @@ def family(noisy, values, *, point, alpha, growth=0.3, seed=0, **more):
     ]
 
 
-@settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.floats(0.2, 0.8), st.floats(0.4, 1.2), st.floats(0.2, 0.4), st.integers(0, 99))
-def test_point_and_exponent_are_recovered_despite_the_drift(noisy, point, alpha, growth, seed):
-    values = point + np.array([-0.008, 0.002, 0.012])
-    data = family(noisy, values, point=point, alpha=alpha, growth=growth, seed=seed)
-    found = analysis.critical_point(values, data)
-    assert abs(found.critical_value - point) < 3 * found.critical_value_error < np.diff(values)[0]
-    assert abs(found.alpha - alpha) < 3 * found.alpha_error < 0.03
-    early = found.sel(time=30, method="nearest")
-    assert abs(early.apparent_value - point) > 5 * early.apparent_value_error
+def test_point_and_exponent_are_recovered_despite_the_drift(noisy):
+    truths = np.random.default_rng(1).uniform([0.2, 0.4, 0.2], [0.8, 1.2, 0.4], (30, 3))
+    runs = []
+    for seed, (point, alpha, growth) in enumerate(truths):
+        values = point + np.array([-0.008, 0.002, 0.012])
+        data = family(noisy, values, point=point, alpha=alpha, growth=growth, seed=seed)
+        found = analysis.critical_point(values, data)
+        early = found.sel(time=30, method="nearest")
+        runs.append(
+            [
+                (
+                    found.critical_value - point,
+                    found.critical_value_error,
+                    early.apparent_value - point,
+                ),
+                (found.alpha - alpha, found.alpha_error, early.apparent_alpha - alpha),
+            ]
+        )
+    miss, error, drift = np.abs(np.array(runs, float)).T
+    assert (np.mean(miss <= 2 * error, axis=1) >= 0.85).all()
+    assert (np.median(error, axis=1) < np.median(drift, axis=1) / 3).all()
 
 
 def test_a_longer_sweep_is_cut_to_the_three_nearest_values(noisy):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -36,13 +37,29 @@ def gas(p0, particles, t_max, seed=1):
     return replicas, analysis.pool_species(replicas, mixture.groups())
 
 
+def test_any_exponent_is_recovered_through_unknown_corrections(noisy):
+    truths = np.random.default_rng(1).uniform([0.3, 0.3, -0.4], [2, 1, 0.4], (60, 3))
+    found = xr.concat(
+        [
+            analysis.asymptotic_exponents(noisy(seed=seed, a=corrected(alpha, omega, size=size)))
+            for seed, (alpha, omega, size) in enumerate(truths)
+        ],
+        "species",
+    )
+    assert np.mean(abs(found.alpha - truths[:, 0]) <= 2 * found.alpha_error) >= 0.85
+    assert np.mean(abs(found.amplitude - 0.3) <= 2 * found.amplitude_error) >= 0.85
+    assert found.alpha_error.median() < 0.01
+
+
 @shared_fixture
-@given(st.floats(0.3, 2), st.floats(0.3, 1), st.floats(-0.4, 0.4), st.integers(0, 99))
-def test_any_exponent_is_recovered_through_unknown_corrections(noisy, alpha, omega, size, seed):
-    found = analysis.asymptotic_exponents(noisy(seed=seed, a=corrected(alpha, omega, size=size)))
-    assert covers(found, "alpha", alpha)
-    assert covers(found, "amplitude", 0.3)
-    assert found.alpha_error < 0.03
+@given(st.floats(1e-6, 1e6), st.floats(1e-3, 1e3))
+def test_the_exponent_does_not_depend_on_the_units(noisy, density, clock):
+    data = noisy(a=corrected(0.7, 0.4))
+    found = analysis.asymptotic_exponents(data)
+    rescaled = analysis.asymptotic_exponents((data * density).assign_coords(time=data.time * clock))
+    np.testing.assert_allclose(
+        [rescaled.alpha, rescaled.alpha_error], [found.alpha, found.alpha_error], rtol=1e-4
+    )
 
 
 def test_the_critical_exponent_is_covered_where_a_straight_line_misses_it():

@@ -10,6 +10,8 @@ _MODULES = {
     "exponents": ("amplitude_ratio", "asymptotic_exponents", "final_concentration"),
     "critical": ("critical_point",),
     "collapse": ("fit_collapse",),
+    "fractal": ("fit_fractal",),
+    "point_sets": ("count_positions", "fit_dimension", "local_dimensions"),
     "impurity": ("direct_impurity", "fast_impurity"),
     "mean_field": ("mean_field_fates",),
     "mean_field_cases": ("check_closed_forms",),
