@@ -14,16 +14,20 @@ from ballistic.analysis.scaling.tails import FARTHER, Tail, fit_distance_law, fi
 from ballistic.analysis.scaling.windows import (
     OK,
     Finding,
+    Settled,
     findings_dataset,
-    settle,
 )
 from ballistic.errors import InputError
 
 SIDES = {"below": -1, "above": 1}
 # Distances from the critical curve, in ln(slowest / fastest). The first marks the crossover time.
-# Past the second, curves are in their tails, which polynomials describe poorly.
+# The fitted core ends at one of the others: polynomials describe the tails beyond it poorly.
 CROSSOVER_DEPARTURE = 1.5
-CORE_DEPARTURE = 3.0
+CORE_DEPARTURES = (3.0, 1.5)
+# Some curve on each side must get at least this far.
+MIN_DEPARTURE = 1.0
+# A core that fits from this octave after t_min is not narrowed.
+EARLY_WINDOW = 2
 # Stationaries count as saturated once the movers left are fewer than this share of them.
 SATURATED_SHARE = 0.05
 MAX_RELATIVE_ERROR = 0.25
@@ -90,7 +94,8 @@ class _Core:
 
 
 def _failed(status: str) -> _Core:
-    return _Core(*[Finding.none(status)] * 4)
+    nothing = Finding.none(status)
+    return _Core(nothing, nothing, nothing, nothing)
 
 
 def _fit_core(family: Family, vary: str) -> _Core:
@@ -106,34 +111,49 @@ def _fit_core(family: Family, vary: str) -> _Core:
             "or raise particles"
         )
     table = tabulate(family.curves())
-    critical, nu = guess
-    rough = _ansatz(family, critical, nu).fit(table, _core_rows(family, table, critical, nu))
-    if rough is None:
-        return _failed(too_few)
-    critical, nu = rough["critical"], rough["crossover"]
-    rows = _core_rows(family, table, critical, nu)
-    ansatz = _ansatz(family, critical, nu)
-    settled = settle(
-        list(family.times),
-        lambda start: ansatz.fit(table, rows & (table.scale >= start)),
-    )
+    settled = _settle_core(family, table, *guess)
     if settled is None:
         return _failed(too_few)
+    return _judge_core(family, table, settled, vary)
+
+
+def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _Core:
+    fit = settled.fit
     misfit = f"the curves do not collapse within their errors; narrow {vary} and raise t_max"
-    critical_point, slope, crossover = (
+    # Short of the crossover only the slope of F is seen, and corrections can mimic any ν.
+    uncrossed = "crossover" in fit.at_bound or any(
+        np.isinf(family.crossing(fit["critical"], fit["crossover"], side, MIN_DEPARTURE))
+        for side in SIDES.values()
+    )
+    critical, slope, nu = (
         settled.finding(name, misfit)
-        .unless("critical" in settled.fit.at_bound, f"the transition is off the range of {vary}")
-        .unless("crossover" in settled.fit.at_bound, f"no crossover is seen; {FARTHER}")
+        .unless("critical" in fit.at_bound, f"the transition is at the edge of {vary}; widen it")
+        .unless(uncrossed, f"no crossover is seen on one side; {FARTHER}")
         for name in ("critical", "slope", "crossover")
     )
-    alpha, crossover = (
-        one.unless(
-            one.error > MAX_RELATIVE_ERROR * abs(one.value), "too noisy; raise particles and t_max"
-        )
-        for one in (-slope, crossover)
+    sizes = (np.ptp(family.controls), abs(slope.value), nu.value)
+    critical, alpha, nu = (
+        one.unless(one.error > MAX_RELATIVE_ERROR * size, "too noisy; raise particles and t_max")
+        for one, size in zip((critical, -slope, nu), sizes, strict=True)
     )
     quality = settled.quality().unless(not settled.acceptable, misfit)
-    return _Core(critical_point, alpha, crossover, quality, table, settled.start)
+    return _Core(critical, alpha, nu, quality, table, settled.start)
+
+
+def _settle_core(family: Family, table: Table, critical: float, nu: float) -> Settled | None:
+    """Fit the wide core, or the narrow one if only that fits from an early time."""
+    widest = _core_rows(family, table, critical, nu, CORE_DEPARTURES[0])
+    rough = _ansatz(family, critical, nu).fit(table, widest)
+    if rough is None:
+        return None
+    critical, nu = rough["critical"], rough["crossover"]
+    ansatz, tried = _ansatz(family, critical, nu), []
+    for departure in CORE_DEPARTURES:
+        if settled := ansatz.settle(table, _core_rows(family, table, critical, nu, departure)):
+            if settled.acceptable and settled.start <= family.times[EARLY_WINDOW]:
+                return settled
+            tried.append(settled)
+    return min(tried, key=lambda one: one.start if one.acceptable else np.inf, default=None)
 
 
 def _ansatz(family: Family, critical: float, nu: float) -> Ansatz:
@@ -143,9 +163,11 @@ def _ansatz(family: Family, critical: float, nu: float) -> Ansatz:
     )
 
 
-def _core_rows(family: Family, table: Table, critical: float, nu: float) -> NDArray:
+def _core_rows(
+    family: Family, table: Table, critical: float, nu: float, departure: float
+) -> NDArray:
     x = (table.control - critical) * table.scale ** (1 / nu)
-    below, above = (family.crossing(critical, nu, side, CORE_DEPARTURE) for side in (-1, 1))
+    below, above = (family.crossing(critical, nu, side, departure) for side in (-1, 1))
     return (-below < x) & (x < above)
 
 

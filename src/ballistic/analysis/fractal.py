@@ -12,7 +12,7 @@ from ballistic.analysis.scaling.inputs import require
 from ballistic.analysis.scaling.survivors import Survivors, mean_finding
 from ballistic.analysis.scaling.table import Curves, tabulate
 from ballistic.analysis.scaling.tails import CORRECTION_WIDTH, fit_distance_law, held_critical
-from ballistic.analysis.scaling.windows import OK, Finding, findings_dataset, settle
+from ballistic.analysis.scaling.windows import OK, Finding, findings_dataset
 from ballistic.errors import InputError
 
 # The fit runs up to this many crossover lengths.
@@ -137,9 +137,7 @@ def _dimension(
     rows = table.scale <= np.array(reach)[np.searchsorted(controls, table.control)]
     crossover = Parameter("crossover", nu.value, *CROSSOVER_RANGE, nu.value, nu.error)
     ansatz = Ansatz(held_critical(critical, controls), crossover, one_sided=True)
-    settled = settle(
-        list(np.unique(table.scale)), lambda start: ansatz.fit(table, rows & (table.scale >= start))
-    )
+    settled = ansatz.settle(table, rows)
     if settled is None:
         return Finding.none(f"too few usable lengths; {NEARER}")
     return -settled.finding("slope", f"the counts do not scale within their errors; {NEARER}")

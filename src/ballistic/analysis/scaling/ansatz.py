@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from ballistic.analysis.scaling.fit import Fit, Model, Parameter, fit_model, unknown_exponent
 from ballistic.analysis.scaling.table import Table
+from ballistic.analysis.scaling.windows import Settled, settle
 
 # The fewest distinct values of the control parameter, and of the scale, that are fitted.
 MIN_VALUES = 4
@@ -51,6 +52,11 @@ class Ansatz:
     critical: Parameter
     crossover: Parameter
     one_sided: bool = False
+
+    def settle(self, table: Table, rows: NDArray) -> Settled | None:
+        """Fit these rows, leaving out as many of the smallest scales as the fit calls for."""
+        starts = list(np.unique(table.scale))
+        return settle(starts, lambda start: self.fit(table, rows & (table.scale >= start)))
 
     def fit(self, table: Table, rows: NDArray) -> Fit | None:
         """Fit `slope`, `critical`, `crossover`, `log_correction` and, for one side, `beta`."""

@@ -93,19 +93,24 @@ class Family:
         ratio = self.log_ratio()
         known = (self.error < GUESS_RELATIVE_ERROR * self.mean)[:, [0, -1]].all(axis=1)
         reach = np.logical_and.accumulate(known, axis=1).sum(axis=1)
-        guesses = []
-        for index in range(len(self.controls) - 1):
-            pair, last = slice(index, index + 2), reach[index : index + 2].min() - 1
-            if last < 2:
-                continue
-            drift = ratio[pair, last] - ratio[pair, 0]
-            apart = np.abs(ratio[index + 1] - ratio[index])[[0, last]]
-            if drift[0] * drift[1] <= 0 < apart[0] < apart[1]:
-                low, high = self.controls[pair]
-                critical = low + (high - low) * drift[0] / (drift[0] - drift[1])
-                nu = np.log(self.times[last] / self.times[0]) / np.log(apart[1] / apart[0])
-                guesses.append((float(critical), float(nu)))
-        return sorted(guesses)[len(guesses) // 2] if guesses else None
+        seen = np.flatnonzero(reach > 2)
+        gains = ratio[seen, reach[seen] - 1] > ratio[seen, 0]
+        changes = np.flatnonzero(gains[1:] != gains[:-1])
+        if not changes.size:
+            return None
+        change = changes[len(changes) // 2]
+        pair = seen[change : change + 2]
+        last = reach[pair].min() - 1
+        drift = np.abs(ratio[pair, last] - ratio[pair, 0])
+        critical = np.average(self.controls[pair], weights=drift[::-1] + np.finfo(float).eps)
+        # Noise may hide the parting of the nearest curves, but not that of the farthest.
+        for low, high in (pair, seen[[0, -1]]):
+            last = reach[[low, high]].min() - 1
+            early, late = np.abs(ratio[high] - ratio[low])[[0, last]]
+            if 0 < early < late:
+                nu = np.log(self.times[last] / self.times[0]) / np.log(late / early)
+                return float(critical), float(nu)
+        return None
 
     def crossing(self, critical: float, nu: float, side: int, departure: float) -> float:
         """Return the |Δ|·t^(1/ν) at which ln(slowest / fastest) is `departure` off critical.

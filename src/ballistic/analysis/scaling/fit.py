@@ -15,6 +15,9 @@ from ballistic.analysis.scaling.table import Table
 RIDGE = 1e-10
 MAX_EVALUATIONS = 40
 DERIVATIVE_STEP = 1e-6
+# Weights taken from n replicas favour the rows whose scatter happens to look small. On the
+# three-velocity model, that makes the errors too small by a factor of about 1 + FEW_REPLICAS / n.
+FEW_REPLICAS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +53,7 @@ class Fit:
     errors: dict[str, float]
     quality: float
     degrees_of_freedom: float
-    log_likelihood: float
+    information_criterion: float
     at_bound: tuple[str, ...]
 
     @property
@@ -84,19 +87,19 @@ def fit_model(table: Table, model: Model, min_spare_rows: int = 4) -> Fit | None
     """Return the best fit, or None if the rows are too few to test it.
 
     The coefficients are projected out (Golub and Pereyra's method), so only the nonlinear
-    parameters are searched. With `alternatives`, the fits are averaged by their likelihood.
+    parameters are searched. With `alternatives`, the fits are averaged with Akaike's weights.
     """
     free = np.isinf(model.widths).sum() + len(model.parameters)
     if model.rows.sum() < free + min_spare_rows:
         return None
     problem = _Problem(table, model)
-    choices = [(*model.parameters, last) for last in model.alternatives] or [model.parameters]
+    choices = [(*model.parameters, last) for last in model.alternatives] or [(*model.parameters,)]
     return _average([problem.solve(parameters) for parameters in choices])
 
 
 def _average(fits: Sequence[Fit]) -> Fit:
     """Return the mean and spread of a mixture of fits, with the goodness of the likeliest."""
-    weights = softmax([fit.log_likelihood for fit in fits])
+    weights = softmax([-fit.information_criterion / 2 for fit in fits])
     values, errors = {}, {}
     for name in fits[0].values:
         each, error = np.array([(fit.values[name], fit.errors[name]) for fit in fits]).T
@@ -115,6 +118,8 @@ class _Problem:
         self.size = len(root)
         self.whiten = solve_triangular(root, np.eye(self.size), lower=True)
         self.noise = self.whiten @ table.covariance[block] @ self.whiten.T
+        wary = self.whiten * (1 + FEW_REPLICAS / table.replicas[model.rows])
+        self.wary_noise = wary @ table.covariance[block] @ wary.T
         self.data = np.pad(self.whiten @ table.value[model.rows], (0, len(model.widths)))
         self.decompose = lru_cache(maxsize=1)(self._decompose)
 
@@ -175,14 +180,14 @@ class _Problem:
         values = np.concatenate([best, to_linear @ (basis.T @ self.data)])[: len(names)]
         # How each parameter responds to each whitened row, and then to each prior.
         response = np.vstack([nonlinear, linear])[: len(names)]
-        variances = np.sum(response[:, :size] @ self.noise * response[:, :size], axis=1)
+        variances = np.sum(response[:, :size] @ self.wary_noise * response[:, :size], axis=1)
         errors = np.sqrt(variances + np.sum(response[:, size:] ** 2, axis=1))
         absorbed = basis[:size] @ basis[:size].T + jacobian[:size] @ nonlinear[:, :size]
         return Fit(
             dict(zip(names, values.tolist(), strict=True)),
             dict(zip(names, errors.tolist(), strict=True)),
             *self._goodness(best, absorbed),
-            float(-np.sum(self.residuals(best) ** 2) / 2),
+            float(np.sum(self.residuals(best) ** 2) + 2 * np.trace(absorbed)),
             at_bound,
         )
 

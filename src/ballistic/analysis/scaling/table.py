@@ -40,6 +40,7 @@ class Table:
     group: NDArray
     scale: NDArray
     value: NDArray
+    replicas: NDArray
     covariance: NDArray
     smooth: NDArray
 
@@ -56,9 +57,11 @@ def thin_scales(scales: NDArray) -> NDArray:
 def tabulate(points: Sequence[Curves]) -> Table:
     """Gather independent sets of curves, leaving out the scales where counts have run out."""
     parts = [_tabulate_one(curves) for curves in points]
-    columns = [np.concatenate([part[k] for part in parts]) for k in range(4)]
-    covariance, smooth = (block_diag(*(part[k] for part in parts)) for k in (4, 5))
-    return Table(columns[0], columns[1], columns[2], columns[3], covariance, smooth)
+    control, group, scale, value, replicas = [
+        np.concatenate([part[k] for part in parts]) for k in range(5)
+    ]
+    covariance, smooth = (block_diag(*(part[k] for part in parts)) for k in (5, 6))
+    return Table(control, group, scale, value, replicas, covariance, smooth)
 
 
 def _tabulate_one(curves: Curves) -> tuple[NDArray, ...]:
@@ -73,6 +76,7 @@ def _tabulate_one(curves: Curves) -> tuple[NDArray, ...]:
         group,
         curves.scales[step],
         np.log(mean[usable]),
+        np.full(len(group), count),
         deviations.T @ deviations,
         _smooth_covariance(deviations, group, step),
     )

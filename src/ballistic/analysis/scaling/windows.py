@@ -83,7 +83,7 @@ def settle(starts: Sequence[float], fit_from: Callable[[float], Fit | None]) -> 
     def window(index: int) -> Fit | None:
         return fit_from(starts[index]) if index < len(starts) else None
 
-    chances = []
+    chances: list[float] = []
     while (wider := window(len(chances))) and window(len(chances) + 1):
         chances.append(wider.p_value)
         if wider.p_value >= MIN_P_VALUE:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ballistic import theory
 from ballistic.model import POISSON
@@ -60,7 +61,8 @@ def _fixed_collapse(curves: xr.Dataset, solved: bool) -> Plate:
     if solved:
         for panel, name in zip(axes, ("stationary", "mover"), strict=True):
             limits = panel.get_xlim(), panel.get_ylim()
-            size = np.geomspace(*np.clip(limits[0], 1e-9, 1e4), 80)
+            low, high = np.clip(limits[0], 1e-9, 1e4)
+            size = np.geomspace(low, high, 80)
             for sign in (-1, 1):
                 exact = theory.scaling_functions(sign * size)[name]
                 panel.plot(size, exact, label="exact limit" if sign > 0 else None, **THEORY)
@@ -135,9 +137,17 @@ def _final_concentration(study: CollapseStudy, fitted: xr.Dataset, three: bool) 
         axes.plot(smooth - origin, exact, label=r"$(2\sqrt{p_0}-1)^2$", **THEORY)
     axes.set(xscale="log", yscale="log", ylabel=r"$c_0(\infty)$")
     axes.set_xlabel(r"$\Delta$" if origin else f"$p_{study.vary[-1]}$")
+    label_narrow_axis(axes)
     axes.legend()
     caption = (
         "The final concentration of stationaries, from the curves that have saturated. Its "
         f"exponent as Δ → 0 is {_estimate(fitted, 'c0_final_exponent')[1]}."
     )
     return Plate("final-concentration", caption, figure)
+
+
+def label_narrow_axis(axes: Axes) -> None:
+    """Label a logarithmic x axis of a decade or two in plain decimals, which do not collide."""
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())

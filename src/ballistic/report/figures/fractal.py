@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ballistic.analysis.point_sets import PLATEAU_HALF_WIDTH
+from ballistic.report.figures.collapse import label_narrow_axis
 from ballistic.report.numbers import with_error
 from ballistic.report.style import SPECIES_COLOURS, THEORY, Plate, band, panels
 from ballistic.studies import Estimate, StudyResult
@@ -90,9 +91,7 @@ def _crossover(fitted: xr.Dataset, critical: float, overall: dict[str, Estimate]
         axes.set(xscale="log", xlim=(delta.min() / 1.5, delta.max() * 1.5))
         axes.errorbar(delta, row["point_value"], row["point_error"], fmt="o", color=COLOUR)
         axes.set(xlabel=r"$\Delta$", ylabel=label)
-        axes.tick_params(axis="x", which="minor", labelbottom=False)
-        ticks = [t for t in np.outer(10.0 ** np.arange(-5, 0), [1, 2, 5]).flat if _within(axes, t)]
-        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        label_narrow_axis(axes)
     nearest = float(fitted["point_value"].sel(point_quantity="crossover_length")[0])
     growth.plot(delta, nearest * (delta / delta[0]) ** -3, label=r"$\propto\Delta^{-3}$", **THEORY)
     growth.set_yscale("log")
@@ -105,8 +104,3 @@ def _crossover(fitted: xr.Dataset, critical: float, overall: dict[str, Estimate]
         f"Right: the range over which the slope is within {PLATEAU_HALF_WIDTH} of the dimension."
     )
     return Plate("crossover-length", caption, figure)
-
-
-def _within(axes: Axes, x: float) -> bool:
-    low, high = axes.get_xlim()
-    return low <= x <= high
