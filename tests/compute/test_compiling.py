@@ -1,6 +1,15 @@
+import fcntl
 import os
 import subprocess
 import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+
+from ballistic.compute import compiling
 
 WORKER = """
 import sys
@@ -29,3 +38,28 @@ def test_of_two_workers_that_start_together_only_one_compiles(tmp_path):
         one.stdin.close()
         two.stdin.close()
         assert sorted(int(worker.stdout.read()) for worker in (one, two)) == [0, 1]
+
+
+def test_threads_that_start_together_install_one_turnstile_with_finite_patience(
+    tmp_path, monkeypatch
+):
+    installed, naps = [], []
+
+    def slow_path():
+        time.sleep(0.05)
+        return tmp_path / "lock"
+
+    monkeypatch.setattr(compiling, "lock_path", slow_path)
+    monkeypatch.setattr(compiling, "_installed", threading.Lock())
+    monkeypatch.setattr(compiling.event, "register", lambda _, new: installed.append(new))
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: compiling.take_turns(), range(4)))
+    (turnstile,) = installed
+
+    monkeypatch.setattr(compiling, "time", SimpleNamespace(sleep=naps.append))
+    with (tmp_path / "lock").open() as suspended_holder:
+        fcntl.flock(suspended_holder, fcntl.LOCK_EX)
+        for _ in range(3):
+            turnstile.on_start(None)
+            turnstile.on_end(None)
+    assert sum(naps) == pytest.approx(compiling.PATIENCE_SECONDS, abs=1)

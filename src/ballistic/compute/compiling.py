@@ -1,17 +1,23 @@
 """Let one worker of a node compile a kernel, while the others wait to load it from the cache."""
 
 import fcntl
+import hashlib
 import os
 import tempfile
 import threading
 import time
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 
 from numba.core import event
 
-# Past this, the holder is taken to be suspended. Compiling twice only wastes time.
-PATIENCE_SECONDS = 180
+# All the waiting that one process will ever do. The holder may be suspended, and compiling twice
+# only wastes time.
+PATIENCE_SECONDS = 60.0
+POLL_SECONDS = 0.01
+
+# Taken by the first thread to ask, and never released: two turnstiles would block each other.
+_installed = threading.Lock()
 
 
 class _Turnstile(event.Listener):
@@ -21,6 +27,7 @@ class _Turnstile(event.Listener):
         self._descriptor = descriptor
         self._guard = threading.Lock()
         self._depth = 0
+        self._patience = PATIENCE_SECONDS
 
     def on_start(self, _: event.Event) -> None:
         with self._guard:
@@ -35,21 +42,26 @@ class _Turnstile(event.Listener):
             self._depth = max(0, self._depth - 1)
 
     def _wait_for_turn(self) -> None:
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while time.monotonic() < deadline:
-            try:
-                return fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                time.sleep(0.01)
-        return None
+        while self._patience > 0:
+            with suppress(BlockingIOError):
+                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return
+            time.sleep(POLL_SECONDS)
+            self._patience -= POLL_SECONDS
 
 
-@cache
+def lock_path() -> Path:
+    """Return the lock of this user and installation, whose workers share a cache."""
+    installation = hashlib.sha256(os.fsencode(Path(__file__).parent)).hexdigest()[:8]
+    return Path(tempfile.gettempdir()) / f"ballistic-compiling-{os.getuid()}-{installation}.lock"
+
+
 def take_turns() -> None:
-    """Make this process take turns in compiling with the user's other workers on this node."""
-    path = Path(tempfile.gettempdir()) / f"ballistic-compiling-{os.getuid()}.lock"
+    """Make this process take turns in compiling with the other workers on this node."""
+    if not _installed.acquire(blocking=False):
+        return
     try:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+        descriptor = os.open(lock_path(), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
         fcntl.flock(descriptor, fcntl.LOCK_UN)  # fails where the file system has no locks
     except OSError:
         return
