@@ -49,7 +49,8 @@ studies:
     vary: p0
     p1: [0.1, 0.3, 0.6]
     epsilon: 0.5
-    tolerance: 1e-3
+    tolerance: 2e-3
+    t_max: 65536
 
   - name: six-velocity-critical
     kind: critical-point
@@ -57,7 +58,8 @@ studies:
     velocities: [-1, -2/3, -1/3, 1/3, 2/3, 1]
     fractions: [0, 0, 0.5, 0.5, 0, 0]
     fractions_end: [0.25, 0.25, 0, 0, 0.25, 0.25]
-    tolerance: 1e-3
+    tolerance: 1e-2
+    t_max: 262144
 
   - name: uniform-gaps
     kind: critical-point
@@ -74,9 +76,15 @@ studies:
 
   - name: collapse
     kind: collapse
+    p0: { from: 0.175, to: 0.34, count: 12 }
+    particles: 2e8
+    t_max: 65536
 
   - name: fractal
     kind: fractal
+    p0: [0.259, 0.262, 0.266, 0.272, 0.28, 0.29, 0.305]
+    t_max: [1e6, 4e5, 2e5, 7e4, 3e4, 1.3e4, 5e3] # each about 0.7/Δ³, when survivors are final
+    particles: 4e8
 
   - name: impurity
     kind: impurity
