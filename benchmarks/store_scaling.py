@@ -68,7 +68,9 @@ def main(sizes: tuple[int, int] = (1_000, 10_000)) -> None:
         with tempfile.TemporaryDirectory() as folder:
             path = write_config(Path(folder), points)
             fill(path)
-            plan, aggregation = min(time_plan(path) for _ in range(3)), time_aggregation(path)
+            # The best of two leaves out what the first reading imports.
+            plan = min(time_plan(path) for _ in range(2))
+            aggregation = min(time_aggregation(path) for _ in range(2))
         timings.append((plan, aggregation))
         print(f"{points:6,} {plan:6.2f} s {aggregation:11.2f} s")
     plan, aggregation = (large / small for small, large in zip(*timings, strict=True))

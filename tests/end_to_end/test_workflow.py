@@ -191,3 +191,14 @@ def test_a_rebuild_notices_a_difference_and_overwrites_nothing(finished, tmp_pat
         rebuild(path, tmp_path / "older", **options)
     with pytest.raises(ValueError, match="holds no provenance record"):
         rebuild(finished.config, tmp_path / "none", **options)
+
+
+def test_one_file_as_the_target_follows_the_settings(new_project):
+    project = new_project("results")
+    study, target = {"name": "rates", "kind": "mean-field"}, "results/rates/estimates.csv"
+    project.write(study)
+    project.snakemake("--", target)
+    assert not (project.results / "report.html").exists()
+    assert "Nothing to be done" in project.snakemake("--dry-run", "--", target)
+    project.write(study, seed=4)
+    assert "analyse_rates" in project.snakemake("--dry-run", "--", target)

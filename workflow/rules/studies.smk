@@ -23,6 +23,9 @@ for study in RUN.config.studies:
         conda:
             ENVIRONMENT
         threads: RUN.threads(study, workflow.cores)
+        params:
+            # For when one output is the target, and nothing asks for the stamp.
+            digest=Path(files["stamp"]).name,
         shell:
             '"$BALLISTIC_PYTHON" -P -m ballistic step analyse {output.stamp:q}'
             " --cores {threads} --log {log:q}"
