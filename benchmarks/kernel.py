@@ -1,6 +1,5 @@
 """The kernel on one core, beside compiled baselines and on inputs that might slow it down."""
 
-import statistics
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -19,7 +18,7 @@ from benchmarks.baselines import agrees_with_annihilate, run_baseline
 
 PAPER_PARTICLES = 500_000
 T_MAX = 1e5
-ROUNDS = 15
+ROUNDS = 25
 STAGES = ("feed", "pair_off", "settle_pairs", "retire")
 SAMPLER = sampler_for("lifetimes")
 
@@ -45,14 +44,14 @@ Job = Callable[[], int]
 
 
 def nanoseconds(jobs: Mapping[str, Job]) -> dict[str, float]:
-    """Return median times per particle. The jobs take turns, so a slow spell hits them alike."""
+    """Return each job's best time per particle, since other load on the host only adds time."""
     times: dict[str, list[float]] = {name: [] for name in jobs}
-    for _ in range(1 + ROUNDS):
+    for _ in range(ROUNDS):
         for name, job in jobs.items():
             start = time.perf_counter()
             particles = job()
             times[name].append((time.perf_counter() - start) / particles * 1e9)
-    return {name: statistics.median(values[1:]) for name, values in times.items()}
+    return {name: min(values) for name, values in times.items()}
 
 
 def point_of(mixture: Mixture, t_max: float = T_MAX) -> Point:

@@ -60,7 +60,7 @@ def distributions(draw):
 
 @given(
     distributions(),
-    st.sampled_from([POISSON, Spacing("uniform"), Spacing("gamma", 3)]),
+    st.sampled_from([POISSON, Spacing("uniform"), Spacing("gamma", 3), Spacing("gamma", 0.25)]),
     st.integers(1, 4),
     st.sampled_from(time_grid(2048)[::-1]),
     st.integers(0, 1000),
@@ -78,6 +78,10 @@ def test_counts_and_survivors_are_the_twins(distribution, spacing, blocks, t_max
         Mixture.symmetric(p0=0.6),
         Mixture.symmetric(p1=0.385, epsilon=0.5),
         Mixture.symmetric(p1=0.9, epsilon=0.01),
+        Mixture.symmetric(p1=0.8, epsilon=0.1),
+        Mixture.symmetric(p1=0.5, epsilon=0.9985),
+        Mixture.symmetric(p0=0.3, p1=0.69, epsilon=0.001),
+        Mixture.general([1e3, 1e3 + 0.1, 1e3 + 2], [0.5, 0.45, 0.05]),
         Mixture.general([-1, 1], [0.1, 0.9]),
         Mixture.general([-1, 1], [0.9, 0.1]),
         Mixture.general(np.linspace(-1, 1, 64), np.full(64, 1 / 64)),

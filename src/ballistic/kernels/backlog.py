@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from ballistic.kernels.jit import kernel, step
 from ballistic.kernels.particles import BLOCK, ParticleSource, draw_block, species_of
-from ballistic.kernels.sieve import PAD, TAIL, Bounds, sieve_block
-from ballistic.kernels.simd import LANES, load, store
+from ballistic.kernels.sieve import INDEX_MASK, sieve, sieve_space
 from ballistic.kernels.skyline import NOBODY, sweep
-from ballistic.kernels.tally import lifetime_bin, tally_deaths
+from ballistic.kernels.tally import pair_space, tally_entry, tally_pairs
 
 UNLIMITED = 1 << 62
 
@@ -50,14 +49,6 @@ class Frame(NamedTuple):
     t_max: float
 
 
-@step
-def _aligned(rows: int, columns: int) -> NDArray[np.float64]:
-    """Return rows that start on cache lines, so that fewer vectors straddle two."""
-    raw = np.empty(rows * columns + 8)
-    start = -np.int64(raw.ctypes.data) % 64 // 8
-    return raw[start : start + rows * columns].reshape(rows, columns)
-
-
 @kernel
 def feed(
     source: ParticleSource,
@@ -70,24 +61,26 @@ def feed(
 ) -> tuple[int, int, float]:
     """Draw and sieve blocks until the backlog is full, or either limit is reached.
 
-    Returns the backlog's new size, the blocks drawn and the position of the last particle.
+    The pairs that the sieve removes are added to `tally`, unless that is empty. Returns the
+    backlog's new size, the blocks drawn and the position of the last particle.
     """
-    space = _aligned(4, PAD + BLOCK + TAIL)
-    fresh, spare = (space[0], space[1]), (space[2], space[3])
-    fresh_x, fresh_v = space[0][PAD:], space[1][PAD:]
-    deaths = np.empty(BLOCK // 2 + TAIL, np.uint64)
-    velocities = source.velocities
+    space, removed = sieve_space(), pair_space(BLOCK // 2)
+    gaps, left_v, right_v, _ = removed
+    x, v = np.empty(BLOCK), np.empty(BLOCK)
     blocks, front = 0, 0.0
     while blocks < most_blocks and front <= far_enough and size + BLOCK <= len(backlog.x):
-        draw_block(source, fresh_x, fresh_v)
-        length = fresh_x[BLOCK - 1]
-        bounds = Bounds(length, velocities[0], velocities[-1], t_max)
-        (x, v), count = sieve_block(fresh, spare, bounds, deaths)
-        tally_deaths(deaths, (BLOCK - count) // 2, len(velocities), tally)
-        for k in range(0, count, LANES):
-            store(backlog.x, size + k, load(x, PAD + k) + front)
-            store(backlog.v, size + k, load(v, PAD + k))
-        size, blocks, front = size + count, blocks + 1, front + length
+        draw_block(source, x, v)
+        pairs, others = sieve(x, v, source.velocities, t_max, space)
+        if len(tally):
+            for k in range(len(pairs)):
+                i, j = np.uint64(pairs[k] & INDEX_MASK), np.uint64(pairs[k] >> 16 & INDEX_MASK)
+                gaps[k], left_v[k], right_v[k] = x[j] - x[i], v[i], v[j]
+            tally_pairs(removed, len(pairs), len(source.velocities), tally)
+        new_x, new_v = backlog.x[size:], backlog.v[size:]
+        for k in range(len(others)):
+            i = np.uint64(others[k] & INDEX_MASK)
+            new_x[k], new_v[k] = front + x[i], v[i]
+        size, blocks, front = size + len(others), blocks + 1, front + x[-1]
     return size, blocks, front
 
 
@@ -150,9 +143,8 @@ def settle_pairs(
         if p < guard or _beyond_reach(frame, x[p], v[p], t):
             settled[j] = settled[p] = True
             if _place_in_window(frame, x[j], v[j], t)[1]:
-                row = lifetime_bin(t) * len(frame.velocities)
-                tally[np.uint64(row + species_of(v[j]))] += 1
-                tally[np.uint64(row + species_of(v[p]))] += 1
+                tally[tally_entry(len(frame.velocities), t, v[j])] += 1
+                tally[tally_entry(len(frame.velocities), t, v[p])] += 1
     kept = 0
     for p in range(guard, size):
         if not settled[p]:
@@ -167,12 +159,11 @@ def retire(
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Tally the `chosen` survivors that lie in the window; return their places and species."""
     x, v = backlog.x, backlog.v
-    row = lifetime_bin(frame.t_max) * len(frame.velocities)
     places, species, found = np.empty(len(chosen)), np.empty(len(chosen), np.int64), 0
     for p in chosen[::-1]:
         places[found], counted = _place_in_window(frame, x[p], v[p], frame.t_max)
         if counted:
             species[found] = species_of(v[p])
-            tally[row + species[found]] += 1
+            tally[tally_entry(len(frame.velocities), frame.t_max, v[p])] += 1
             found += 1
     return places[:found], species[:found]

@@ -14,7 +14,6 @@ from ballistic.model import MAX_VELOCITIES, Distribution, Spacing
 # Part of the sampler: another size would deal the random bits out differently.
 BLOCK = 2048
 SPECIES_MASK = MAX_VELOCITIES - 1
-SPECIES_BITS = SPECIES_MASK.bit_length()
 FEW_SPECIES = 8
 GUIDE_BITS = 12
 # Adding and subtracting this rounds a gap to a multiple of 2^-30, whose sums are exact.

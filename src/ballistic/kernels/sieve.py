@@ -1,9 +1,16 @@
 """Remove, without branching, the neighbours that are sure to annihilate each other.
 
-Two neighbours that would meet at (x*, t*) do so if nobody else gets there first. On each side
+Two neighbours that would meet at time t do so if nobody else gets to them first. On each side
 that is certain when the nearest few particles, at their own velocities, and the next one, at
-the most threatening velocity there is, all fall short of x* at t*. Such a pair never touches
-anyone else, so the system without it evolves just as before and can be sieved again.
+the most threatening velocity there is, all fall short at t. Such a pair never touches anyone
+else, so the system without it evolves just as before and can be sieved again.
+
+Where slow particles dominate, the most threatening velocity is rare, and fearing it everywhere
+stalls the sieve. A *watchful* pass fears it only from where such particles are.
+
+The sieve works on a *sketch* of the block in single precision, which doubles the pairs per
+instruction. Every test allows for the sketch's errors, so they only leave close calls to the
+skyline. Lifetimes and the remaining particles are taken from the exact block.
 """
 
 from typing import NamedTuple
@@ -11,93 +18,175 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.kernels.jit import step
+from ballistic.kernels.jit import kernel, step
 from ballistic.kernels.particles import BLOCK
-from ballistic.kernels.simd import LANES, append, load, pack_mask, splat, store
-from ballistic.kernels.tally import death_records
+from ballistic.kernels.simd import WIDE, append, bits_of, load_wide, pack_mask
+
+single = np.float32
+Singles = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Indices = NDArray[np.uint32]
 
 # Particles start at this index; sentinels stand before and after them.
-PAD = LANES
-TAIL = 2 * LANES
-ALL_LANES = (1 << LANES) - 1
-# Far above the rounding error within a block. Closer calls are left to the skyline.
-CLEARANCE = 1e-9
+PAD = WIDE
+ROOM = PAD + BLOCK + 2 * WIDE
+ALL_LANES = (1 << WIDE) - 1
 
-# These four decide the speed and never the counts. The reach is the "nearest few".
+# A sketched velocity lies between these, and its lowest bits hold the particle's index.
+SLOWEST, FASTEST = 1.0, 2 - 2**-10
+INDEX_MASK = BLOCK - 1
+# The index moves each of two velocities by under 2^-12; the rest covers rounding.
+VELOCITY_SLACK = 2**-11 + 2**-18
+# Eight rounding errors, per unit of the block's length.
+POSITION_SLACK = 2**-21
+# Keeps the scale finite where there is only one velocity.
+LEAST_SPAN = 1e-30
+
+# These five decide the speed and not the fates. The reach is the "nearest few".
 NEAR_PASSES = 2
 NEAR_REACH = 1
-FAR_REACH = 3
+FAR_REACH = 4
+WATCHFUL_ABOVE = 0.45 * BLOCK
 # A pass costs about this share of what the skyline would spend on the same particles.
-LEAST_YIELD = 1 / 7
-
-#: Positions and tagged velocities.
-Block = tuple[NDArray[np.float64], NDArray[np.float64]]
-Words = NDArray[np.uint64]
+LEAST_YIELD = 1 / 12
 
 
-class Bounds(NamedTuple):
-    """What the sieve may take for granted about a block that starts at 0."""
+class SieveSpace(NamedTuple):
+    """Scratch space."""
+
+    #: Two sketches, each a row of positions and a row of velocities.
+    sketches: Singles
+    #: For each vector, how near the nearest extreme particle may be on the left, and the right.
+    threats: Singles
+    #: The pairs found, with the index of one particle in each half of an entry.
+    pairs: Indices
+
+
+class _Limits(NamedTuple):
+    """In the sketch's units. Only extreme particles are faster than `high` or slower than `low`."""
 
     length: float
-    v_min: float
-    v_max: float
     t_max: float
+    low: float
+    high: float
 
 
 @step
-def _post_sentinels(block: Block, end: int, bounds: Bounds) -> None:
+def sieve_space() -> SieveSpace:
+    raw = np.empty(4 * ROOM + WIDE, single)
+    start = -np.int64(raw.ctypes.data) % 64 // 4  # so that each row starts on a cache line
+    sketches = raw[start : start + 4 * ROOM].reshape(4, ROOM)
+    threats = np.empty((2, ROOM // WIDE), single)
+    return SieveSpace(sketches, threats, np.empty(BLOCK // 2 + WIDE, np.uint32))
+
+
+@step
+def _sketch(
+    x: Doubles, v: Doubles, velocities: Doubles, t_max: float, sketches: Singles
+) -> _Limits:
+    v_min, last = velocities[0], len(velocities) - 1
+    scale = (FASTEST - SLOWEST) / max(velocities[last] - v_min, LEAST_SPAN)
+    places, tagged = sketches[0], sketches[1].view(np.uint32)
+    for k in range(BLOCK):
+        places[PAD + k] = x[k]
+        bits = single((v[k] - v_min) * scale + SLOWEST).view(np.uint32)
+        tagged[PAD + k] = bits & ~INDEX_MASK | k
+    low = (velocities[min(1, last)] - v_min) * scale + SLOWEST - VELOCITY_SLACK
+    high = (velocities[max(last - 1, 0)] - v_min) * scale + SLOWEST + VELOCITY_SLACK
+    return _Limits(x[BLOCK - 1], t_max / scale, low, high)
+
+
+@step
+def _post_sentinels(x: Singles, v: Singles, end: int, length: float) -> None:
     """Stand in for the unknown outside with the worst it could send, from the block's edges."""
-    x, v = block
-    store(x, 0, splat(0.0))
-    store(v, 0, splat(bounds.v_max))
-    for start in (end, end + LANES):
-        store(x, start, splat(bounds.length))
-        store(v, start, splat(bounds.v_min))
+    for k in range(PAD):
+        x[k], v[k] = 0, FASTEST
+    for k in range(2 * WIDE):
+        x[np.uint64(end + k)], v[np.uint64(end + k)] = length, SLOWEST
 
 
 @step
-def _sieve(
-    block: Block, kept: Block, count: int, bounds: Bounds, deaths: Words, pairs: int, reach: int
+def _find_threats(x: Singles, v: Singles, end: int, limits: _Limits, threats: Singles) -> None:
+    """Place each extreme particle at the nearer end of its vector, which is safe and quick."""
+    vectors = (end + WIDE - 1) // WIDE
+    from_left, from_right = single(0), single(limits.length)
+    for k in range(1, vectors):
+        if pack_mask(load_wide(v, k * WIDE) > limits.high):
+            from_left = x[k * WIDE + WIDE - 1]
+        threats[0, k] = from_left
+    for k in range(vectors - 1, 0, -1):
+        if pack_mask(load_wide(v, k * WIDE) < limits.low):
+            from_right = x[k * WIDE]
+        threats[1, k] = from_right
+
+
+@step
+def _pass(
+    space: SieveSpace, side: int, count: int, limits: _Limits, reach: int, watchful: bool
 ) -> int:
-    (x, v), (kept_x, kept_v) = block, kept
-    _, v_min, v_max, t_max = bounds
-    _post_sentinels(block, PAD + count, bounds)
-    end, found, spill = PAD, pairs, 0
-    for i in range(PAD, PAD + count, LANES):
-        here, speed, next_speed = load(x, i), load(v, i), load(v, i + 1)
-        closing = speed - next_speed
-        t = (load(x, i + 1) - here) / closing
-        meeting = here + speed * t
-        left, right = meeting - CLEARANCE, meeting + CLEARANCE
-        clear = (closing > 0.0) & (t < t_max)
+    """Sieve the sketch on one side into the other; return the particles left."""
+    sketches, threats, pairs = space
+    x, v, kept_x, kept_v = (
+        sketches[side],
+        sketches[side + 1],
+        sketches[2 - side],
+        sketches[3 - side],
+    )
+    _post_sentinels(x, v, PAD + count, limits.length)
+    if watchful:
+        _find_threats(x, v, PAD + count, limits, threats)
+    slack = single(limits.length * POSITION_SLACK)
+    end, found, spill = PAD, (BLOCK - count) // 2, 0
+    for i in range(PAD, PAD + count, WIDE):
+        x0, v0, x1, v1 = load_wide(x, i), load_wide(v, i), load_wide(x, i + 1), load_wide(v, i + 1)
+        # The two have met by time t, and until then keep between `left` and `right`.
+        left, right = x0 - slack, x1 + slack
+        left_speed, right_speed = v0 - VELOCITY_SLACK, v1 + VELOCITY_SLACK
+        closing = left_speed - v1
+        t = (right - x0) / closing
+        left, right = left + left_speed * t, right + right_speed * t
+        clear = (closing > 0.0) & (t < limits.t_max)
         for k in range(1, reach + 1):
-            clear = clear & (load(x, i - k) + load(v, i - k) * t < left)
-            clear = clear & (load(x, i + 1 + k) + load(v, i + 1 + k) * t > right)
-        clear = clear & (load(x, i - 1 - reach) + v_max * t < left)
-        sure = pack_mask(clear & (load(x, i + 2 + reach) + v_min * t > right))
-        found = append(deaths, found, death_records(t, speed, next_speed), sure)
+            clear = clear & (load_wide(x, i - k) + load_wide(v, i - k) * t < left)
+            clear = clear & (load_wide(x, i + 1 + k) + load_wide(v, i + 1 + k) * t > right)
+        far_left, far_right = load_wide(x, i - 1 - reach), load_wide(x, i + 2 + reach)
+        left_clear, right_clear = far_left + FASTEST * t < left, far_right + SLOWEST * t > right
+        if watchful:
+            left_clear = left_clear | (far_left + limits.high * t < left) & (
+                threats[0, i // WIDE] + FASTEST * t < left
+            )
+            right_clear = right_clear | (far_right + limits.low * t > right) & (
+                threats[1, i // WIDE] + SLOWEST * t > right
+            )
+        sure = pack_mask(clear & left_clear & right_clear)
+        found = append(pairs, found, bits_of(v0) & INDEX_MASK | bits_of(v1) << 16, sure)
 
         # A pair that starts in the last lane ends in the next vector.
         gone = sure | sure << 1 | spill
-        spill = gone >> LANES
-        append(kept_x, end, here, ~gone & ALL_LANES)
-        end = append(kept_v, end, speed, ~gone & ALL_LANES)
-    return count - 2 * (found - pairs)
+        spill = gone >> WIDE
+        append(kept_x, end, x0, ~gone & ALL_LANES)
+        end = append(kept_v, end, v0, ~gone & ALL_LANES)
+    return BLOCK - 2 * found
 
 
-@step
-def sieve_block(block: Block, spare: Block, bounds: Bounds, deaths: Words) -> tuple[Block, int]:
-    """Sieve a fresh block for as long as that pays, adding a record to `deaths` for each pair.
+@kernel
+def sieve(
+    x: Doubles, v: Doubles, velocities: Doubles, t_max: float, space: SieveSpace
+) -> tuple[Indices, Indices]:
+    """Sieve a block for as long as that pays; return the pairs and the other particles.
 
-    Returns whichever of the two blocks holds the particles that are left, and their number.
+    Their indices are still to be cut to `INDEX_MASK`.
     """
-    count, passes = BLOCK, 0
-    while True:
-        before, pairs = count, (BLOCK - count) // 2
-        if passes < NEAR_PASSES:
-            count = _sieve(block, spare, count, bounds, deaths, pairs, NEAR_REACH)
+    limits = _sketch(x, v, velocities, t_max, space.sketches)
+    count, side = BLOCK, 0
+    for _ in range(NEAR_PASSES):
+        count, side = _pass(space, side, count, limits, NEAR_REACH, False), 2 - side
+    watchful, worthwhile = count > WATCHFUL_ABOVE, True
+    while worthwhile:
+        if watchful:
+            left = _pass(space, side, count, limits, FAR_REACH, True)
         else:
-            count = _sieve(block, spare, count, bounds, deaths, pairs, FAR_REACH)
-        block, spare, passes = spare, block, passes + 1
-        if before - count <= LEAST_YIELD * before:
-            return block, count
+            left = _pass(space, side, count, limits, FAR_REACH, False)
+        worthwhile, count, side = count - left > LEAST_YIELD * count, left, 2 - side
+    others = space.sketches[side + 1].view(np.uint32)[PAD : PAD + count]
+    return space.pairs[: (BLOCK - count) // 2], others

@@ -15,37 +15,42 @@ from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.extending import lower_builtin, register_model, type_callable
 
+# As many doubles, and singles, as fill 512 bits.
 LANES = 8
+WIDE = 16
 _INT32 = ir.IntType(32)
 # numba's annotations keep the typing context as a parameter, which callers do not pass.
 intrinsic: Any = extending.intrinsic
 
 
 class Vector(types.Type):
-    """`LANES` numbers, or booleans, held in registers."""
+    """Numbers, or booleans, held in registers."""
 
-    def __init__(self, dtype: types.Type) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: types.Type, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, LANES), order))
+    indices = ir.Constant(ir.VectorType(_INT32, len(order)), order)
+    return builder.shuffle_vector(first, second, indices)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: types.Type, wanted: Vector) -> Any:
     if isinstance(given, Vector):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
-    scalar = context.cast(builder, value, given, wanted.dtype)
-    return _shuffle(builder, builder.insert_element(empty, scalar, _INT32(0)), empty, [0] * LANES)
+    first = builder.insert_element(
+        empty, context.cast(builder, value, given, wanted.dtype), _INT32(0)
+    )
+    return _shuffle(builder, first, empty, [0] * wanted.lanes)
 
 
 def _define(op: Callable[..., Any], on_floats: str, on_integers: str) -> None:
@@ -58,7 +63,8 @@ def _define(op: Callable[..., Any], on_floats: str, on_integers: str) -> None:
             vectors = {side for side in (left, right) if isinstance(side, Vector)}
             if len(vectors) != 1:
                 return None
-            return Vector(types.boolean) if compares else vectors.pop()
+            (vector,) = vectors
+            return Vector(types.boolean, vector.lanes) if compares else vector
 
         return result
 
@@ -92,30 +98,42 @@ _define(operator.gt, ">", ">")
 _define(operator.ge, ">=", ">=")
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+def _address(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, lanes: int
+) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    vector = context.get_value_type(Vector(array_type.dtype))
+    vector = context.get_value_type(Vector(array_type.dtype, lanes))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Return ``array[index : index + LANES]``."""
+def _loader(lanes: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """Return ``array[index : index + lanes]``."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=1)
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_address(context, builder, array, args[0], args[1], lanes), align=1)
 
-    return Vector(array.dtype)(array, types.intp), emit
+        return Vector(array.dtype, lanes)(array, types.intp), emit
+
+    return load
+
+
+load = _loader(LANES)
+load_wide = _loader(WIDE)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Set ``array[index : index + LANES]``."""
+    """Write a vector from ``array[index]`` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
+        target, start, values = args
+        builder.store(
+            values, _address(context, builder, array, target, start, vector.lanes), align=1
+        )
 
-    return types.void(array, types.intp, Vector(array.dtype)), emit
+    return types.void(array, types.intp, Vector(array.dtype, vector.lanes)), emit
 
 
 @intrinsic
@@ -136,12 +154,12 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def bits_of(_: Any, vector: Any) -> Any:
-    """Reinterpret doubles as unsigned integers."""
+    """Reinterpret singles as unsigned integers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(signature.return_type))
 
-    return Vector(types.uint64)(Vector(types.float64)), emit
+    return Vector(types.uint32, WIDE)(Vector(types.float32, WIDE)), emit
 
 
 @intrinsic
@@ -170,7 +188,7 @@ def pack_mask(_: Any, mask: Any) -> Any:
     """Return an integer whose bit k is lane k of a boolean vector."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+        return builder.zext(builder.bitcast(args[0], ir.IntType(mask.lanes)), ir.IntType(64))
 
     return types.int64(mask), emit
 
@@ -179,22 +197,22 @@ def pack_mask(_: Any, mask: Any) -> Any:
 def append(_: Any, array: Any, length: Any, vector: Any, lanes: Any) -> Any:
     """Write the lanes whose bits are set from ``array[length]`` on, and return the new length.
 
-    It overwrites up to `LANES` entries, since a whole-vector store is far faster than a masked
-    one on some CPUs.
+    It overwrites `WIDE` entries, since a whole-vector store is far faster than a masked one on
+    some CPUs.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         target, start, values, chosen = args
-        byte = builder.trunc(chosen, ir.IntType(LANES))
-        mask = builder.bitcast(byte, ir.VectorType(ir.IntType(1), LANES))
-        element = "f64" if array.dtype == types.float64 else "i64"
+        bits = builder.trunc(chosen, ir.IntType(WIDE))
+        mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDE))
+        element = {types.float32: "f32", types.uint32: "i32"}[array.dtype]
         compress = cgutils.get_or_insert_function(
             builder.module,
             ir.FunctionType(values.type, [values.type, mask.type, values.type]),
-            f"llvm.experimental.vector.compress.v{LANES}{element}",
+            f"llvm.experimental.vector.compress.v{WIDE}{element}",
         )
         packed = builder.call(compress, [values, mask, ir.Constant(values.type, ir.Undefined)])
-        builder.store(packed, _address(context, builder, array, target, start), align=1)
-        return builder.add(start, builder.zext(builder.ctpop(byte), start.type))
+        builder.store(packed, _address(context, builder, array, target, start, WIDE), align=1)
+        return builder.add(start, builder.zext(builder.ctpop(bits), start.type))
 
-    return types.intp(array, types.intp, Vector(array.dtype), types.int64), emit
+    return types.intp(array, types.intp, Vector(array.dtype, WIDE), types.int64), emit

@@ -33,7 +33,7 @@ def sweep(
     for p in range(len(x)):
         j, t = p - 1, t_max
         while j >= 0:
-            at = np.uint64(j)  # spares numba's test for a negative index
+            at = np.uint64(j)
             gap, closing = x[p] - x[at], v[at] - v[p]
             # The product is the quick test; the quotient settles ties as the twin does.
             if gap <= lifetime[at] * closing and gap / closing < lifetime[at]:

@@ -55,7 +55,7 @@ def count_alive(
         blocks -= stream.advance(blocks, math.inf, stream.tally)
     stream.frame = stream.frame._replace(window_end=0.0)
     # What the sieve removes from the margin has its w there too, outside the window.
-    uncounted = np.zeros_like(stream.tally)
+    uncounted = stream.tally[:0]
     # The extra gap keeps rounding from leaving the last counted fate within reach.
     while (far_enough := stream.frame.window_end + cone + 1) >= 0:
         stream.advance(UNLIMITED, far_enough, uncounted)

@@ -4,18 +4,18 @@ Bin k holds the lifetimes that exactly k grid times do not exceed. The grid time
 doubles with a short mantissa, so a lifetime's top bits give its bin without a logarithm.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.kernels.jit import step
-from ballistic.kernels.particles import SPECIES_BITS, SPECIES_MASK
-from ballistic.kernels.simd import LANES, Vector, bits_of, load, splat, store, where
+from ballistic.kernels.particles import species_of
 from ballistic.model.times import MANTISSA_BITS, MIN_TIME
 
 BIN_SHIFT = 52 - MANTISSA_BITS
 # The last bin before the grid starts; all shorter lifetimes join it, as bin 0.
 BIN_OFFSET = (int(np.float64(MIN_TIME).view(np.int64)) >> BIN_SHIFT) - 1
-LIFETIME_MASK = -1 << 2 * SPECIES_BITS
 
 
 @step
@@ -24,24 +24,37 @@ def lifetime_bin(lifetime: float) -> int:
 
 
 @step
-def death_records(lifetime: Vector, left_velocity: Vector, right_velocity: Vector) -> Vector:
-    """Return each pair's lifetime, with its two species in place of the lowest bits."""
-    left, right = bits_of(left_velocity) & SPECIES_MASK, bits_of(right_velocity) & SPECIES_MASK
-    return bits_of(lifetime) & LIFETIME_MASK | left | right << SPECIES_BITS
+def tally_entry(species_count: int, lifetime: float, velocity: float) -> np.uint32:
+    """Unsigned, as are the indices of other hot loops, to spare numba's test for negative ones."""
+    return np.uint32(lifetime_bin(lifetime) * species_count + species_of(velocity))
+
+
+class PairSpace(NamedTuple):
+    """Room to tally up to some number of pairs at once."""
+
+    gaps: NDArray[np.float64]
+    left_v: NDArray[np.float64]
+    right_v: NDArray[np.float64]
+    entries: NDArray[np.uint32]
 
 
 @step
-def tally_deaths(
-    deaths: NDArray[np.uint64], pairs: int, species_count: int, tally: NDArray[np.int64]
-) -> None:
-    """Count the first `pairs` records, which are used up: each becomes two 32-bit entries."""
-    for start in range(0, pairs, LANES):
-        records = load(deaths, start)
-        top = records >> BIN_SHIFT
-        bins = where(top > BIN_OFFSET, top - BIN_OFFSET, splat(np.uint64(0)))
-        row = (bins & 0xFFFF) * np.uint16(species_count)
-        left, right = records & SPECIES_MASK, records >> SPECIES_BITS & SPECIES_MASK
-        store(deaths, start, (row + left) | (row + right) << 32)
-    entries = deaths.view(np.uint32)
-    for k in range(2 * pairs):
-        tally[entries[k]] += 1
+def pair_space(pairs: int) -> PairSpace:
+    return PairSpace(
+        np.empty(pairs), np.empty(pairs), np.empty(pairs), np.empty(2 * pairs, np.uint32)
+    )
+
+
+@step
+def tally_pairs(space: PairSpace, count: int, species_count: int, tally: NDArray[np.int64]) -> None:
+    """Count the first `count` pairs in `space`."""
+    # One loop takes twice as long: it cannot vectorise, and its updates wait on divisions.
+    gaps, left_v, right_v, entries = space
+    left, right = entries[:count], entries[count:]
+    for k in range(count):
+        lifetime = gaps[k] / (left_v[k] - right_v[k])
+        left[k] = tally_entry(species_count, lifetime, left_v[k])
+        right[k] = tally_entry(species_count, lifetime, right_v[k])
+    for k in range(count):
+        tally[left[k]] += 1
+        tally[right[k]] += 1
