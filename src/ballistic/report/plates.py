@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 from PIL import Image
 
 from ballistic.report.images import PNG_DPI, compact_png
@@ -14,6 +15,7 @@ from ballistic.report.style import JOURNAL, Plate
 from ballistic.studies import Study, StudyResult
 
 PDF_RASTER_DPI = 300
+CROWDED_RATIO = 1e3
 
 
 def save_plates(
@@ -47,6 +49,7 @@ def save_plates(
 
 def _save(plate: Plate, folder: Path) -> None:
     figure = plate.figure
+    _drop_crowded_ticks(figure)
     (folder / f"{plate.name}.png").write_bytes(compact_png(_pixels(figure)))
     # The layout is settled by now, and solving it again would take as long as drawing. The
     # context stops matplotlib from installing a placeholder engine, which costs a dry run.
@@ -55,6 +58,14 @@ def _save(plate: Plate, folder: Path) -> None:
     figure.savefig(
         folder / f"{plate.name}.pdf", dpi=PDF_RASTER_DPI, metadata={"CreationDate": None}
     )
+
+
+def _drop_crowded_ticks(figure: Figure) -> None:
+    """Over many decades, minor ticks blur into a comb and take a third of the drawing time."""
+    for axes in figure.axes:
+        for axis, limits in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+            if axis.get_scale() == "log" and max(limits) > CROWDED_RATIO * min(limits):
+                axis.set_minor_locator(NullLocator())
 
 
 def _pixels(figure: Figure) -> Image.Image:
