@@ -19,7 +19,7 @@ endef
 COMPILE_PINS := $(PY) -m uv pip compile --quiet --system-certs --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pins" pyproject.toml
 
-.PHONY: run paper install test lint benchmark calibrate schema pins help
+.PHONY: run paper reference install test lint benchmark calibrate schema pins help
 .NOTPARALLEL:
 
 run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
@@ -27,6 +27,10 @@ run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
 
 paper: $(RUNTIME) ## run the long campaign of config/paper.yaml
 	$(PY) -m ballistic run config/paper.yaml --cores $(CORES)
+
+reference: paper ## copy the campaign's tables, figures and report to results/reference
+	rm -rf results/reference/*/
+	cd results/paper && tar -cf - report.html */estimates.csv */*.png | tar -xf - -C ../reference
 
 install: $(RUNTIME) ## only set up the environment
 

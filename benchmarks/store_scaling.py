@@ -13,13 +13,14 @@ import time
 from functools import partial
 from pathlib import Path
 
-from ballistic.analysis.curves import mean_curves, replica_curves
+from ballistic.analysis.curves import replica_curves
 from ballistic.compute.machine import Machine
 from ballistic.compute.source import StoredSource
 from ballistic.compute.tasks import missing_pieces
 from ballistic.compute.worker import simulate_into
 from ballistic.config import load_config
 from ballistic.store import open_store
+from ballistic.studies.assembly import on_grid, point_curves
 
 
 def write_config(folder: Path, points: int) -> Path:
@@ -49,14 +50,14 @@ def time_plan(path: Path) -> float:
 
 
 def time_aggregation(path: Path) -> float:
-    """Time reading every point, checksums verified, into mean curves with errors."""
+    """Time reading every point, checksums verified, into one labelled dataset of mean curves."""
     config = load_config(path)
     (study,) = config.studies
     start = time.perf_counter()
     with StoredSource(open_store(config.store), Machine(), cores=1, scratch=path.parent) as source:
         fetched = source.fetch(study.requests(config.seed))
-        for counts, point in zip(fetched, study.grid(), strict=True):
-            mean_curves(replica_curves(counts, point.mixture))
+        pairs = zip(fetched, study.grid(), strict=True)
+        on_grid(study.axes(), [point_curves(replica_curves(c, at.mixture)) for c, at in pairs])
     return time.perf_counter() - start
 
 

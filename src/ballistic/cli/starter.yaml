@@ -18,7 +18,7 @@ studies:
   # A fraction p1 at speed epsilon, the others at speed 1. Lists make a grid.
   - name: four-velocity
     kind: curves
-    p1: [0.3, 0.5]
+    p1: [0.15, 0.7]
     epsilon: 1/2
     particles: 3e7
     t_max: 1e4
