@@ -24,7 +24,7 @@ studies:
     vary: p1
     epsilon: [0.05, 0.15, 0.25, 0.35, 0.5, 0.65, 0.8, 1/1.1, 0.95]
     tolerance: 2e-4
-    budget: 2e11
+    budget: 5e11
 
   - name: four-velocity-collapse
     kind: collapse
