@@ -62,7 +62,11 @@ def test_curves_are_found_by_parameters_or_id_and_labelled(filled, name, paramet
     alive = sample_replicas(POINTS[name], 0, 4)["alive"].to_numpy() / 131072
     present = np.array(MIXTURES[name].fractions) > 0
     np.testing.assert_allclose(curves.concentration[present], alive.mean(axis=0))
-    np.testing.assert_allclose(curves.concentration_error[present], alive.std(0, ddof=1) / 2)
+    error, scatter = curves.concentration_error[present].to_numpy(), alive.std(0, ddof=1) / 2
+    populous = alive.mean(axis=0) > 1e-3
+    np.testing.assert_allclose(error[populous], scatter[populous])
+    # Where the counts run out, the error has a floor.
+    assert (error >= scatter * (1 - 1e-9)).all()
     for chosen in (POINTS[name], POINTS[name].id, POINTS[name].id[:8]):
         xr.testing.assert_identical(filled.concentration(chosen), curves)
     assert filled.concentration(POINTS[name], per_replica=True).sizes["replica"] == 4
