@@ -5,6 +5,7 @@ import os
 import shlex
 import stat
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -123,3 +124,12 @@ def test_jobs_that_cannot_start_stop_the_run_with_the_reason(bench, fault, messa
     with bench.source(**SLURM, **fault) as source, pytest.raises(BallisticError, match=message):
         source.fetch(bench.requests)
     assert not jobs()
+
+
+def test_making_a_job_leaves_ctrl_c_alone():
+    code = (
+        "import signal; from ballistic.compute.queues import _job_class;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); _job_class('slurm');"
+        "print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True\n"

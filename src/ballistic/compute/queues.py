@@ -13,9 +13,11 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from dask.utils import parse_bytes
 from distributed import Client, Security
@@ -42,7 +44,7 @@ def make_job(machine: Machine, *, name: str, scheduler: str, keys: Path, folder:
     The job logs to ``<name>.log`` in `folder`, and leaves ``<name>.ended`` there when it ends.
     """
     system = machine.cluster
-    base = getattr(import_module(f"dask_jobqueue.{system}"), f"{system.upper()}Job")
+    base = _job_class(system)
     command = _worker_command(machine, name=name, scheduler=scheduler, keys=keys)
     mark = shlex.join(["touch", str(folder / f"{name}.ended")])
     body = [
@@ -71,6 +73,14 @@ def make_job(machine: Machine, *, name: str, scheduler: str, keys: Path, folder:
         job_extra_directives=["-o /dev/null", "-e /dev/null", *machine.directives],
         **{account: machine.account},
     )
+
+
+@cache
+def _job_class(system: str) -> Any:
+    # On import, dask-jobqueue makes Ctrl-C exit with status 0, and fails outside the main thread.
+    with patch("signal.signal"):
+        import_module("dask_jobqueue")
+    return getattr(import_module(f"dask_jobqueue.{system}"), f"{system.upper()}Job")
 
 
 def _worker_command(machine: Machine, *, name: str, scheduler: str, keys: Path) -> list[str]:
