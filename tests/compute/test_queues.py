@@ -61,7 +61,8 @@ def test_a_job_script_holds_the_settings_and_quotes_its_paths(system, lines):
     script = job.job_script()
     for line in lines:
         assert line in script
-    assert {f"--tls-key={odd}/key.pem", "--nworkers=4"} <= set(shlex.split(script.splitlines()[-1]))
+    (command,) = (line for line in script.splitlines() if "dask_worker" in line)
+    assert {f"--tls-key={odd}/key.pem", "--nworkers=4"} <= set(shlex.split(command))
 
 
 def test_a_missing_queue_system_is_named(bench, monkeypatch):

@@ -52,7 +52,10 @@ def make_job(machine: Machine, *, name: str, scheduler: str, keys: Path, folder:
         f"trap {shlex.quote(mark)} EXIT",
         *machine.prologue,
         *(f"export {variable}={shlex.quote(value)}" for variable, value in ENVIRONMENT.items()),
-        shlex.join(command),
+        f"{shlex.join(command)} &",
+        # A worker can hang while it shuts down, and not every site would then find and end it.
+        f"trap {shlex.quote(f'kill -KILL $! 2>/dev/null; {mark}')} EXIT",
+        "wait $!",
     ]
 
     class Job(base):  # type: ignore[valid-type, misc]
