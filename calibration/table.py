@@ -2,6 +2,7 @@
 
 A case is a module in ``cases/`` with `STUDY` (settings), `TRUTHS` (quantity, the parameters
 that select its row, exact value) and, where an error is wide for a reason, `NOTES` by quantity.
+It may set its own number of `SEEDS`.
 """
 
 import re
@@ -15,6 +16,7 @@ import numpy as np
 
 from ballistic.studies import Estimate, InProcess, study_class
 
+SEEDS = 40
 LEAST_COVERAGE = 0.85
 MOST_INFLATION = 3.0
 HEADER = (
@@ -79,6 +81,10 @@ def case_names() -> list[str]:
 
 def _case(name: str) -> ModuleType:
     return import_module(f"calibration.cases.{name}")
+
+
+def seed_count(name: str) -> int:
+    return getattr(_case(name), "SEEDS", SEEDS)
 
 
 def run_case(name: str, seed: int) -> Sequence[Estimate]:

@@ -7,6 +7,7 @@ STUDY: dict = {
     "particles": 2e6,
     "t_max": 1024,
 }
+SEEDS = 120
 TRUTHS: list[tuple[str, dict, float]] = [
     ("alpha_impurity", {"w": 0.5}, 1),
     ("exact_survival_ratio", {"w": 0.5}, 1),
