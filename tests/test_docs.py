@@ -1,0 +1,68 @@
+"""The manual's examples run, its links lead somewhere, and its headline numbers are the results."""
+
+import csv
+import re
+from pathlib import Path
+
+import pytest
+
+from ballistic.config import load_config
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("config/*.md")])
+PAGES += [ROOT / "results" / "README.md", *ROOT.glob("results/reference/README.md")]
+
+
+def blocks(language):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
+    return [
+        pytest.param(block, id=f"{page.stem}-{index}")
+        for page in PAGES
+        for index, block in enumerate(pattern.findall(page.read_text(encoding="utf-8")))
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_a_python_example_runs(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(code, {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize("text", [b for b in blocks("yaml") if "studies:" in b.values[0]])
+def test_a_config_example_is_valid(text, tmp_path):
+    (tmp_path / "config.yaml").write_text(text, encoding="utf-8")
+    assert load_config(tmp_path / "config.yaml").studies
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_links_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+@pytest.mark.parametrize("page", ["README.md", "results/reference/README.md"])
+def test_quoted_results_are_those_of_the_reference_campaign(page):
+    rows = [
+        (float(row["value"]), float(row["error"]))
+        for table in ROOT.glob("results/reference/*/estimates.csv")
+        for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines())
+        if row["status"] == "ok"
+    ]
+    quoted = re.findall(r"(\d+\.(\d+))\((\d+)\)", (ROOT / page).read_text(encoding="utf-8"))
+    assert quoted
+    for value, decimals, error in quoted:
+        places = len(decimals)
+        assert (value, int(error)) in {(f"{v:.{places}f}", round(e * 10**places)) for v, e in rows}
