@@ -17,7 +17,7 @@ from ballistic.analysis.exponents import (
     POOR_FIT,
     SMALLEST_P_VALUE,
     TOO_SHORT,
-    decay_start,
+    common_octaves,
 )
 from ballistic.analysis.extrapolation import (
     MIN_POINTS,
@@ -28,15 +28,15 @@ from ballistic.analysis.extrapolation import (
 )
 from ballistic.analysis.findings import OK, Finding, scalars
 from ballistic.analysis.resampling import Array, resample, row_error
-from ballistic.analysis.slopes import Octaves, octaves, straight_line
+from ballistic.analysis.slopes import octaves, straight_line
 from ballistic.errors import InputError
+from ballistic.model.times import PAPER_WINDOW
 
 # The apparent point is off by a correction to scaling over a growing sensitivity, so it
 # converges faster than the corrections themselves.
 DRIFTS = correction_forms(0.35, 1.4)
 # The rivals' slopes must respond to the parameter this clearly, in sigmas, to give a root.
 CLEAR_RESPONSE = 3.0
-PAPER_WINDOW = (1e2, 1e4)
 
 NOT_BRACKETED = "the values do not bracket a transition: move or widen them"
 
@@ -65,7 +65,7 @@ class _Parabola:
         return self.value + offset * (self.slope + offset * self.curvature)
 
     def root(self) -> Array:
-        """The root nearer the centre, or the closest approach if there is none."""
+        """The root nearer the centre; if there is none, twice the step to the tangent's root."""
         spread = np.sqrt(np.maximum(self.slope**2 - 4 * self.curvature * self.value, 0))
         return self.centre - 2 * self.value / (self.slope + np.copysign(spread, self.slope))
 
@@ -118,14 +118,15 @@ def critical_point(
     values, replicas = _nearest_three(values, replicas)
     times = replicas[0]["time"].to_numpy()
     rows = resample([concentrations(point) for point in replicas])
-    curves = _common_octaves([[octaves(times, point[:, k]) for point in rows] for k in range(2)])
+    every = common_octaves([octaves(times, point[:, k]) for k in range(2) for point in rows])
+    curves = every[:3], every[3:]
     first, second = (_Parabola.through(values, [c.slopes for c in rival]) for rival in curves)
     gap = _Parabola.through(values, [b.slopes - a.slopes for a, b in zip(*curves, strict=True)])
 
     responds = np.abs(gap.slope[0]) > CLEAR_RESPONSE * row_error(gap.slope)
-    responds &= curves[0][0].edges[:-1] >= t_min
+    responds &= every[0].edges[:-1] >= t_min
     start, stop = _last_run(responds & (gap.slope[0] * gap.slope[0, responds][-1:].sum() > 0))
-    edges = curves[0][0].edges[start : stop + 1]
+    edges = every[0].edges[start : stop + 1]
     with np.errstate(divide="ignore", invalid="ignore"):
         roots = gap.root()
         apparent = roots[:, start:stop]
@@ -173,12 +174,6 @@ def _nearest_three(
     if len(values) > 3:
         middle += int(np.argmin([abs(slope_gap(point).value) for point in replicas[1:-1]]))
     return values[middle - 1 : middle + 2], replicas[middle - 1 : middle + 2]
-
-
-def _common_octaves(curves: list[list[Octaves]]) -> list[list[Octaves]]:
-    every = [curve for rival in curves for curve in rival]
-    start, stop = max(map(decay_start, every)), min(len(curve.edges) for curve in every)
-    return [[curve.part(start, stop) for curve in rival] for rival in curves]
 
 
 def _last_run(flags: np.ndarray) -> tuple[int, int]:

@@ -128,6 +128,12 @@ def decay_start(curve: Octaves) -> int:
     return int((curve.logs[0] > curve.logs[0, :1] + np.log(DECAY_BEGUN)).sum())
 
 
+def common_octaves(curves: list[Octaves]) -> list[Octaves]:
+    """Cut curves to the octaves in which all have begun to decay and still have counts."""
+    start, stop = max(map(decay_start, curves)), min(len(curve.edges) for curve in curves)
+    return [curve.part(start, stop) for curve in curves]
+
+
 def _index(replicas: xr.Dataset, species: str) -> int:
     names = replicas["species"].to_numpy().tolist()
     if species not in names:
@@ -137,8 +143,8 @@ def _index(replicas: xr.Dataset, species: str) -> int:
 
 def _ratio(top: Octaves, bottom: Octaves) -> Octaves:
     """Return the ratio of two curves, over the octaves in which both decay."""
-    start, stop = max(decay_start(top), decay_start(bottom)), min(len(top.edges), len(bottom.edges))
-    return Octaves(top.edges[start:stop], top.logs[:, start:stop] - bottom.logs[:, start:stop])
+    top, bottom = common_octaves([top, bottom])
+    return Octaves(top.edges, top.logs - bottom.logs)
 
 
 def _still_parting(ratio: Octaves) -> bool:

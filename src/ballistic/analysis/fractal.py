@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from ballistic.analysis.findings import OK
 from ballistic.analysis.point_sets import ESTIMATORS, local_dimensions
 from ballistic.analysis.scaling.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
 from ballistic.analysis.scaling.fit import Parameter
@@ -12,7 +13,7 @@ from ballistic.analysis.scaling.inputs import require
 from ballistic.analysis.scaling.survivors import Survivors, mean_finding
 from ballistic.analysis.scaling.table import Curves, tabulate
 from ballistic.analysis.scaling.tails import CORRECTION_WIDTH, fit_distance_law, held_critical
-from ballistic.analysis.scaling.windows import OK, Finding, findings_dataset
+from ballistic.analysis.scaling.windows import Finding, findings_dataset
 from ballistic.errors import InputError
 
 # The fit runs up to this many crossover lengths.

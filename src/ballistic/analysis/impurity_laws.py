@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
+from ballistic.analysis.findings import OK
 from ballistic.analysis.resampling import Array, jackknife
 
 #: Times at which fewer probes should be alive have errors too skewed to compare by.
@@ -29,7 +30,7 @@ class Measured(NamedTuple):
 
     value: float
     error: float
-    status: str = "ok"
+    status: str = OK
 
 
 def _unknown(reason: str) -> Measured:

@@ -7,6 +7,8 @@ from ballistic.errors import InputError
 
 MIN_TIME = 1 / 16
 MAX_TIME = 1e10
+# The times between which the paper fits the four-velocity exponent.
+PAPER_WINDOW = (1e2, 1e4)
 MANTISSA_BITS = 2
 TIMES_PER_OCTAVE = 1 << MANTISSA_BITS
 

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from ballistic.analysis.findings import OK
 from ballistic.analysis.scaling.fit import Fit
 
-OK = "ok"
 MIN_P_VALUE = 0.005
 
 

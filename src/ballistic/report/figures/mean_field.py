@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ballistic.analysis.mean_field import FASTER
+from ballistic.report.species import MATH
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, Plate, panels
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.mean_field import MeanFieldStudy
@@ -14,7 +15,6 @@ from ballistic.studies.kinds.mean_field import MeanFieldStudy
 MAX_PANELS = 6
 MAX_LEGEND = 8
 DECADES = 12
-SYMBOLS = {"p0": "p_0", "p1": "p_1", "epsilon": r"\epsilon", "p_plus": "p_+", "v_plus": "v_+"}
 
 
 def draw(study: MeanFieldStudy, result: StudyResult) -> Iterator[Plate]:
@@ -28,7 +28,7 @@ def draw(study: MeanFieldStudy, result: StudyResult) -> Iterator[Plate]:
         if study.family == "symmetric" and study.spheres is None:
             curves = curves.sel(species=["stationary", "slow_right", "fast_right"])
         _decay(axes, curves, impurities=study.spheres is not None)
-        title = ", ".join(f"${SYMBOLS[name]} = {value:g}$" for name, value in parameters.items())
+        title = ", ".join(f"${MATH[name]} = {value:g}$" for name, value in parameters.items())
         axes.set_title(f"$d = {study.dimension}$" if study.spheres else title)
     caption = "Mean-field concentrations from the rate equations, with each species' long-time law."
     if study.spheres:

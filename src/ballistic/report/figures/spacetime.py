@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from ballistic.model import Mixture
-from ballistic.report.figures.mean_field import SYMBOLS
+from ballistic.report.species import MATH
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.spacetime import SpacetimeStudy
@@ -52,7 +52,7 @@ def _world_lines(study: SpacetimeStudy, lines: xr.Dataset) -> Plate:
         if point.mixture is not None:
             history = lines.isel(particle=lines["panel"] == index)
             _lines(axes, history, _colours(point.mixture), study.t_max, 0.5)
-        title = ", ".join(f"${SYMBOLS[k]} = {value:g}$" for k, value in point.parameters.items())
+        title = ", ".join(f"${MATH[k]} = {value:g}$" for k, value in point.parameters.items())
         axes.set(xlim=(0, study.length), title=title)
     caption = (
         "World lines in a window of the infinite line, coloured by velocity, as in the paper's "

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from ballistic.model import Distribution
+from ballistic.model.times import PAPER_WINDOW
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
 from ballistic.studies.critical_line import Line
 from ballistic.studies.grid import SpacingSettings
@@ -61,7 +62,7 @@ class CriticalPointStudy(Study):
         1e11, description="The most particles for one search; the default is 10 core-minutes."
     )
     fit_window: Window = Field(
-        (1e2, 1e4), description="The times of the straight-line fit; the default is the paper's."
+        PAPER_WINDOW, description="The times of the straight-line fit; the default is the paper's."
     )
 
     @model_validator(mode="after")

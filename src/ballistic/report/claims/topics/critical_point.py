@@ -7,12 +7,12 @@ from typing import cast
 
 from ballistic import theory
 from ballistic.model import Mixture
+from ballistic.model.times import PAPER_WINDOW
 from ballistic.report.claims import Claim, Evidence, Finding, Quoted, Row, Topic, most_precise
 from ballistic.studies.kinds.critical_point import CriticalPointStudy
 
 KIND = "critical-point"
 SIMULATED_RATIOS = {1 / 2: "1.6", 1 / 1.1: "1.20"}
-PAPER_WINDOW = (1e2, 1e4)
 FOUR_VELOCITY_ALPHA = Quoted.written("0.72", error=0.01)
 # The gap between the exponents of three and of four velocities, which must not be confused.
 ALPHA_RESOLUTION = 0.72 - 2 / 3
