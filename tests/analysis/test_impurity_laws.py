@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ballistic.analysis import impurity_laws as laws
+from ballistic.analysis.impurity import laws
 from ballistic.sampling.fast_impurity import TIMES
 
 VELOCITIES = 1 + np.geomspace(1e-6, 5e-3, 7)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ballistic.analysis.resampling import jackknife, jackknife_covariance, leave_one_out
+from ballistic.analysis.fitting.resampling import jackknife, jackknife_covariance, leave_one_out
 from ballistic.errors import InputError
 
 

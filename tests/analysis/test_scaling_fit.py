@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ballistic.analysis.resampling import jackknife
-from ballistic.analysis.scaling.fit import FEW_REPLICAS, Model, Parameter, fit_model
-from ballistic.analysis.scaling.table import Curves, tabulate
+from ballistic.analysis.collapse.fit import FEW_REPLICAS, Model, Parameter, fit_model
+from ballistic.analysis.collapse.table import Curves, tabulate
+from ballistic.analysis.fitting.resampling import jackknife
 
 TIMES = 2.0 ** np.arange(16)
 

@@ -4,8 +4,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ballistic.analysis.phases import leading_species
 from ballistic.analysis.tricritical import tricritical_point
+from ballistic.analysis.tricritical.phases import leading_species
 from ballistic.errors import InputError
 
 TIMES = 2.0 ** np.arange(4, 13)

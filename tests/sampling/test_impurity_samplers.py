@@ -11,7 +11,7 @@ from scipy.special import i0e, i1e
 
 import ballistic
 from ballistic.analysis.impurity import direct_impurity, fast_impurity
-from ballistic.analysis.impurity_laws import compare_survival
+from ballistic.analysis.impurity.laws import compare_survival
 from ballistic.errors import InputError
 from ballistic.kernels.arrangement import fates
 from ballistic.kernels.background import draw_background, probe_lifetimes

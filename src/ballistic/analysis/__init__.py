@@ -6,17 +6,19 @@ from typing import Any
 # Each is imported on first use, so that a study loads only the estimators that it needs.
 _MODULES = {
     "curves": ("mean_curves", "pool_species", "replica_curves"),
-    "slopes": ("local_exponents", "window_exponents"),
-    "exponents": ("amplitude_ratio", "asymptotic_exponents", "final_concentration"),
+    "decay": (
+        "amplitude_ratio",
+        "asymptotic_exponents",
+        "final_concentration",
+        "local_exponents",
+        "window_exponents",
+    ),
     "critical": ("critical_point",),
     "collapse": ("fit_collapse",),
-    "fractal": ("fit_fractal",),
-    "point_sets": ("count_positions", "fit_dimension", "local_dimensions"),
+    "fractal": ("count_positions", "fit_dimension", "fit_fractal", "local_dimensions"),
     "impurity": ("direct_impurity", "fast_impurity"),
-    "mean_field": ("mean_field_fates",),
-    "mean_field_cases": ("check_closed_forms",),
-    "phases": ("leading_species",),
-    "tricritical": ("tricritical_point",),
+    "mean_field": ("check_closed_forms", "mean_field_fates"),
+    "tricritical": ("leading_species", "tricritical_point"),
     "spacetime": ("impurity_history", "interface", "partner_distribution", "world_lines"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

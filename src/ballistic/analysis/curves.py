@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.resampling import Array
+from ballistic.analysis.fitting.resampling import Array
 from ballistic.errors import InputError
 from ballistic.model import Mixture
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ballistic.analysis.resampling import jackknife
+from ballistic.analysis.fitting.resampling import jackknife
 from ballistic.errors import InputError
 from ballistic.model import POISSON, Mixture, Spacing, whole_number
 from ballistic.theory import partner_probability

@@ -24,6 +24,6 @@ def study_class(kind: str) -> type[Study]:
         for value in vars(module).values()
         if isinstance(value, type)
         and issubclass(value, Study)
-        and value.__module__ == module.__name__
+        and f"{value.__module__}.".startswith(f"{module.__name__}.")
     )
     return found

@@ -109,6 +109,16 @@ Particles = Annotated[Number, Field(ge=1, le=MAX_PARTICLES)]
 StudyName = Annotated[str, AfterValidator(_check_name)]
 
 
+def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
+    if not ends[0] < ends[1]:
+        raise ValueError("give two different values, the smaller first")
+    return ends
+
+
+Window = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+FractionInterval = Annotated[tuple[Fraction, Fraction], AfterValidator(_ascending)]
+
+
 class Range(Settings):
     """Evenly spaced values, both ends included."""
 

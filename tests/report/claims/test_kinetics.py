@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ballistic.analysis.exponents import FASTER, SATURATES, TOO_SHORT
+from ballistic.analysis.decay.exponents import FASTER, SATURATES, TOO_SHORT
 from ballistic.report.claims import Topic, Verdict, check_claims
 from ballistic.studies import Estimate, StudyResult, study_class
 

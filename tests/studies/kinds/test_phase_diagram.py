@@ -12,8 +12,8 @@ from ballistic.report.plates import save_plates
 from ballistic.sampling import MIN_REPLICAS
 from ballistic.studies import InProcess
 from ballistic.studies.kinds.phase_diagram import PhaseDiagram
+from ballistic.studies.kinds.phase_diagram.plan import plan_stages, shortest_search
 from ballistic.studies.outputs import read_output, write_result
-from ballistic.studies.tricritical_plan import plan_stages, shortest_search
 
 
 class Counting(InProcess):

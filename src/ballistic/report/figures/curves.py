@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ballistic.analysis.slopes import log_slopes
+from ballistic.analysis.decay.slopes import log_slopes
 from ballistic.report.species import each_species, pick_panels, plot_concentrations, title
 from ballistic.report.style import THEORY, Plate, band, panels
 from ballistic.studies import StudyResult

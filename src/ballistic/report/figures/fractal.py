@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ballistic.analysis.point_sets import PLATEAU_HALF_WIDTH
+from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
 from ballistic.report.figures.collapse import label_narrow_axis
 from ballistic.report.numbers import with_error
 from ballistic.report.style import SPECIES_COLOURS, THEORY, Plate, band, panels

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ballistic.analysis.impurity_laws import NEAR_ONE, log_beta
+from ballistic.analysis.impurity.laws import NEAR_ONE, log_beta
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, band, panels
 from ballistic.studies import Study, StudyResult
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ballistic.analysis.mean_field import FASTER
+from ballistic.analysis.mean_field.fates import FASTER
 from ballistic.report.species import MATH
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, Plate, panels
 from ballistic.studies import StudyResult

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
-from ballistic.analysis.phases import TIED
+from ballistic.analysis.tricritical.phases import TIED
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
 from ballistic.studies import Study, StudyResult
 from ballistic.theory import heuristic_tricritical

@@ -14,7 +14,7 @@ from ballistic.model import Mixture, canonical
 from ballistic.sampling import Request, make_point
 from ballistic.studies.base import OK, Source, Study, StudyResult
 from ballistic.studies.grid import SpacingSettings
-from ballistic.studies.scaling import check_values, estimates, gather_curves
+from ballistic.studies.kinds.collapse.family import check_values, estimates, gather_curves
 from ballistic.studies.values import FractionSweep, Particles, Sweep, Time, sweep_values
 
 if TYPE_CHECKING:
@@ -105,8 +105,8 @@ class FractalStudy(Study):
         return {p0: Mixture.symmetric(p0=p0) for p0 in values}
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.analysis.collapse import fit_collapse
-        from ballistic.analysis.fractal import fit_fractal
+        from ballistic.analysis.collapse.crossover import fit_collapse
+        from ballistic.analysis.fractal.dimension import fit_fractal
 
         fetched = iter(source.fetch(self.requests(seed)))
         blocks, _ = gather_curves(islice(fetched, len(PILOT_FACTORS)), self._pilot(), "p0")
@@ -128,7 +128,7 @@ class FractalStudy(Study):
     def _join(self, counts: Iterable[xr.Dataset]) -> xr.Dataset:
         import xarray as xr
 
-        from ballistic.analysis.scaling.inputs import block_means
+        from ballistic.analysis.collapse.inputs import block_means
 
         parts = [
             block_means(one).expand_dims(p0=[p0])

@@ -86,7 +86,7 @@ class ImpurityStudy(Study):
         ]
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.analysis.impurity import impurity_replicas
+        from ballistic.analysis.impurity.survival import impurity_replicas
 
         direct: dict[float, xr.Dataset] = {}
         fast: dict[float, xr.Dataset] = {}
@@ -109,7 +109,7 @@ def _exact(w: float, curves: xr.Dataset) -> xr.DataArray:
 
 
 def _slow_rows(w: float, direct: xr.Dataset) -> Iterator[Estimate]:
-    from ballistic.analysis.impurity_laws import compare_survival, slow_exponent
+    from ballistic.analysis.impurity.laws import compare_survival, slow_exponent
 
     yield Estimate("alpha_impurity", *slow_exponent(direct), {"w": w})
     for name, measured in compare_survival(direct, _exact(w, direct)).items():
@@ -117,8 +117,8 @@ def _slow_rows(w: float, direct: xr.Dataset) -> Iterator[Estimate]:
 
 
 def _fast_rows(w: float, direct: xr.Dataset, fast: xr.Dataset) -> Iterator[Estimate]:
-    from ballistic.analysis.impurity import impurity_means
-    from ballistic.analysis.impurity_laws import compare_survival, tail_law
+    from ballistic.analysis.impurity.laws import compare_survival, tail_law
+    from ballistic.analysis.impurity.survival import impurity_means
 
     means = impurity_means(fast)
     for name in ("mean_lifetime", "right_mover_probability"):
@@ -131,7 +131,7 @@ def _fast_rows(w: float, direct: xr.Dataset, fast: xr.Dataset) -> Iterator[Estim
 
 
 def _rows_across_velocities(fast: Curves, window: tuple[float, float]) -> Iterator[Estimate]:
-    from ballistic.analysis import impurity_laws as laws
+    from ballistic.analysis.impurity import laws
 
     yield Estimate("collapse_spread", *laws.collapse_spread(fast))
     yield Estimate("mean_lifetime_exponent", *laws.lifetime_exponent(fast))
@@ -143,7 +143,7 @@ def _gather(direct: Curves, fast: Curves) -> xr.Dataset:
     """Put all velocities on one (w, time) grid, with NaN where a method gives nothing."""
     import xarray as xr
 
-    from ballistic.analysis.impurity import impurity_means
+    from ballistic.analysis.impurity.survival import impurity_means
 
     parts = []
     for w, replicas in direct.items():

@@ -74,7 +74,7 @@ class MeanFieldStudy(Study, ModelGrid):
         return ("curves", "closed_forms") if self.closed_forms else ("curves",)
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.analysis.mean_field_cases import check_closed_forms
+        from ballistic.analysis.mean_field.cases import check_closed_forms
 
         curves, estimates = self._in_space(self.spheres) if self.spheres else self._on_line()
         datasets = {"curves": curves}
@@ -85,7 +85,7 @@ class MeanFieldStudy(Study, ModelGrid):
         return StudyResult(estimates, datasets)
 
     def _in_space(self, spheres: tuple[Sphere, ...]) -> tuple[xr.Dataset, list[Estimate]]:
-        from ballistic.analysis.mean_field import mean_field_fates
+        from ballistic.analysis.mean_field.fates import mean_field_fates
         from ballistic.theory import mean_field_isotropic
 
         speeds, fractions, radii = zip(
@@ -98,7 +98,7 @@ class MeanFieldStudy(Study, ModelGrid):
         return fates, list(_rows(fates, {name: name for name in fates["species"].values}, {}))
 
     def _on_line(self) -> tuple[xr.Dataset, list[Estimate]]:
-        from ballistic.analysis.mean_field import mean_field_fates
+        from ballistic.analysis.mean_field.fates import mean_field_fates
         from ballistic.theory import mean_field_line
 
         solved: list[xr.Dataset | None] = []
@@ -129,7 +129,7 @@ class MeanFieldStudy(Study, ModelGrid):
 def _rows(
     fates: xr.Dataset, groups: Mapping[str, str], parameters: Mapping[str, float]
 ) -> Iterator[Estimate]:
-    from ballistic.analysis.mean_field import POWER_LAW, SATURATES, UNDECIDED
+    from ballistic.analysis.mean_field.fates import POWER_LAW, SATURATES, UNDECIDED
 
     statuses = {POWER_LAW: OK, UNDECIDED: "the local exponent still drifts; raise t_asymptotic"}
     for species, group in groups.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ballistic.analysis.impurity_laws import NEAR_ONE
+from ballistic.analysis.impurity.laws import NEAR_ONE
 from ballistic.report.claims.claim import Claim, Finding, Topic
 from ballistic.report.claims.evidence import Evidence, Row
 from ballistic.report.claims.rule import Quoted

@@ -1,0 +1,127 @@
+"""Concentration curves across a transition, and what can be read from them without a fit."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ballistic.analysis.collapse.inputs import present_replicas, require
+from ballistic.analysis.collapse.table import Curves, thin_scales
+from ballistic.errors import InputError
+
+# Times at which some curve's slowest or fastest group is known worse than this give no guess.
+GUESS_RELATIVE_ERROR = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Family:
+    """Curves in ascending order of the control parameter, with groups from slowest to fastest.
+
+    A group is the mean of two mirror-image species, or a species on its own. `members` counts
+    the species in each.
+    """
+
+    groups: tuple[str, ...]
+    members: NDArray
+    controls: NDArray
+    times: NDArray
+    samples: tuple[NDArray, ...]
+
+    @classmethod
+    def read(cls, replicas: xr.Dataset, vary: str) -> Self:
+        """Check and regroup `concentration` on (`vary`, replica, species, time)."""
+        dims = (vary, "replica", "species", "time")
+        require(replicas, {"concentration": dims})
+        if "velocity" not in replicas.coords or replicas["velocity"].dims != ("species",):
+            raise InputError("the coordinate 'velocity' is missing; give one for each species")
+        curves = replicas["concentration"].sortby([vary, "time"]).transpose(*dims)
+        curves = curves.isel(species=(curves > 0).any([vary, "replica", "time"]).to_numpy())
+        curves = curves.isel(time=(curves["time"] > 0).to_numpy()).sortby(abs(curves["velocity"]))
+        labels = [
+            str(name).removesuffix("_left").removesuffix("_right")
+            for name in curves["species"].to_numpy()
+        ]
+        groups = tuple(dict.fromkeys(labels))
+        if len(groups) < 2:
+            raise InputError(f"the data hold only {groups}; a collapse needs at least two speeds")
+        belongs = np.array(groups)[:, None] == np.array(labels)
+        members = belongs.sum(axis=1)
+        controls = curves[vary].to_numpy().astype(float)
+        samples = tuple(
+            (belongs / members[:, None]) @ present_replicas(one, f"{vary} = {control:g}")
+            for control, one in zip(controls, curves.to_numpy(), strict=True)
+        )
+        if any(np.isnan(one).any() for one in samples):
+            raise InputError("some replicas lack some times; keep only the times that all share")
+        return cls(groups, members, controls, curves["time"].to_numpy().astype(float), samples)
+
+    @property
+    def mean(self) -> NDArray:
+        """The concentration on (control, group, time)."""
+        return np.array([one.mean(axis=0) for one in self.samples])
+
+    @property
+    def error(self) -> NDArray:
+        """The error of `mean`."""
+        return np.array([one.std(axis=0, ddof=1) / np.sqrt(len(one)) for one in self.samples])
+
+    def from_time(self, t_min: float) -> Self:
+        """Return the family at about one time per octave, from `t_min` on."""
+        kept = thin_scales(self.times)
+        kept = kept[self.times[kept] >= t_min]
+        samples = tuple(one[:, :, kept] for one in self.samples)
+        return type(self)(self.groups, self.members, self.controls, self.times[kept], samples)
+
+    def curves(self) -> list[Curves]:
+        """Return the input of `tabulate`."""
+        pairs = zip(self.controls, self.samples, strict=True)
+        return [Curves(control, self.times, one) for control, one in pairs]
+
+    def log_ratio(self) -> NDArray:
+        """Return ln(slowest / fastest) on (control, time); huge where one has died out."""
+        logarithm = np.log(np.maximum(self.mean, np.finfo(float).tiny))
+        return logarithm[:, 0] - logarithm[:, -1]
+
+    def first_guess(self) -> tuple[float, float] | None:
+        """Return rough values of the critical point and ν; None if no transition is in range.
+
+        The slowest group gains on the fastest on one side and loses on the other, and curves
+        on either side part as t^(1/ν).
+        """
+        ratio = self.log_ratio()
+        known = (self.error < GUESS_RELATIVE_ERROR * self.mean)[:, [0, -1]].all(axis=1)
+        reach = np.logical_and.accumulate(known, axis=1).sum(axis=1)
+        seen = np.flatnonzero(reach > 2)
+        gains = ratio[seen, reach[seen] - 1] > ratio[seen, 0]
+        changes = np.flatnonzero(gains[1:] != gains[:-1])
+        if not changes.size:
+            return None
+        change = changes[len(changes) // 2]
+        pair = seen[change : change + 2]
+        last = reach[pair].min() - 1
+        drift = np.abs(ratio[pair, last] - ratio[pair, 0])
+        critical = np.average(self.controls[pair], weights=drift[::-1] + np.finfo(float).eps)
+        # Noise may hide the parting of the nearest curves, but not that of the farthest.
+        for low, high in (pair, seen[[0, -1]]):
+            last = reach[[low, high]].min() - 1
+            early, late = np.abs(ratio[high] - ratio[low])[[0, last]]
+            if 0 < early < late:
+                nu = np.log(self.times[last] / self.times[0]) / np.log(late / early)
+                return float(critical), float(nu)
+        return None
+
+    def crossing(self, critical: float, nu: float, side: int, departure: float) -> float:
+        """Return the |Δ|·t^(1/ν) at which ln(slowest / fastest) is `departure` off critical.
+
+        It is infinite if no curve on that `side` (±1) gets so far.
+        """
+        ratio = self.log_ratio()
+        centre = np.array([np.interp(critical, self.controls, column) for column in ratio.T])
+        found = []
+        for delta, away in zip(self.controls - critical, np.abs(ratio - centre), strict=True):
+            if delta * side > 0 and away.max() > departure:
+                log_time = np.interp(departure, np.maximum.accumulate(away), np.log(self.times))
+                found.append(abs(delta) * np.exp(log_time / nu))
+        return float(np.median(found)) if found else np.inf

@@ -1,0 +1,5 @@
+"""Where two species decay alike."""
+
+from ballistic.analysis.critical.point import critical_point
+
+__all__ = ["critical_point"]

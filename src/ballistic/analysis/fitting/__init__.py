@@ -1,0 +1,1 @@
+"""The fitting layer under every estimator."""

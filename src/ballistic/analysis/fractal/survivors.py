@@ -1,0 +1,108 @@
+"""What the survivors at one value of the control parameter show without a fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from ballistic.analysis.collapse.inputs import present_replicas
+from ballistic.analysis.collapse.table import Curves
+from ballistic.analysis.collapse.windows import Finding
+from ballistic.analysis.fitting.resampling import jackknife, leave_one_out
+from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
+
+# A stationary can only be killed by a mover, so this bounds the share that are not final.
+MAX_MOVERS_LEFT = 0.005
+# The crossover length is that at which this share of the boxes is occupied.
+CROSSOVER_OCCUPANCY = 0.5
+NEARLY_FULL = 0.99
+OUT_OF_RANGE = "the crossover lies beyond the lengths counted; raise t_max, or move p0"
+
+
+@dataclass(frozen=True, slots=True)
+class Survivors:
+    """The counts of one point, without the NaNs that pad it to the size of the others."""
+
+    control: float
+    counts: xr.Dataset
+
+    @classmethod
+    def read(cls, counts: xr.Dataset, vary: str) -> Self:
+        """Take the slice of a dataset at one value of `vary`."""
+        control = float(counts[vary])
+        present_replicas(counts["window"].to_numpy(), f"{vary} = {control:g}")
+        kept = counts.drop_vars(vary).isel(replica=counts["window"].notnull().to_numpy())
+        return cls(control, kept.dropna("length").sortby("length").transpose("replica", ...))
+
+    @property
+    def lengths(self) -> NDArray:
+        """The lengths at which boxes and gaps were counted."""
+        return self.counts["length"].to_numpy()
+
+    def per_length(self, name: str) -> NDArray:
+        """Return a count over the window's length, per replica."""
+        return (self.counts[name] / self.counts["window"]).to_numpy()
+
+    def curves(self, name: str) -> Curves:
+        """Return `boxes` or `gaps` as the input of `tabulate`."""
+        return Curves(self.control, self.lengths, self.per_length(name)[:, None, :])
+
+    def movers_left(self) -> Finding:
+        """Return the movers per stationary at the end, and say if there are too many."""
+        alive = self.counts["alive"].fillna(0)
+        moving = alive["velocity"] != 0
+        samples = np.column_stack([alive.where(on, 0).sum("velocity") for on in (moving, ~moving)])
+        if np.count_nonzero(samples[:, 1]) < 2:
+            return Finding.none("too few stationaries survive; raise p0 or particles")
+        value, error = jackknife(lambda means: means[0][0] / means[0][1], [samples])
+        return Finding(float(value), float(error)).unless(
+            bool(value > MAX_MOVERS_LEFT), "the survivors are not final; raise t_max or p0"
+        )
+
+    def density(self) -> Curves:
+        """Return the survivors per unit length, per replica."""
+        return self._one_row(self.per_length("points"))
+
+    def crossover(self) -> Curves:
+        """Return the jackknife's pseudo-values of the crossover length; NaN if out of range."""
+        return self._pseudo_values(self._crossover_length, self.per_length("boxes") * self.lengths)
+
+    def plateau(self, dimension: float) -> Curves:
+        """Return pseudo-values of the decades over which the boxes' slope is near `dimension`."""
+        middles = np.log10(self.lengths[1:] * self.lengths[:-1]) / 2
+        edges = dimension + PLATEAU_HALF_WIDTH * np.array([-1, 1])
+
+        def decades(boxes: NDArray) -> float:
+            slopes = np.maximum.accumulate(-np.diff(np.log(boxes)) / np.diff(np.log(self.lengths)))
+            return float(np.ptp(np.interp(edges, slopes, middles, left=np.nan, right=np.nan)))
+
+        return self._pseudo_values(decades, self.per_length("boxes"))
+
+    def _crossover_length(self, occupancy: NDArray) -> float:
+        kept = (occupancy > 0) & (occupancy < NEARLY_FULL)
+        if kept.sum() < 2:
+            return np.nan
+        spline = CubicSpline(np.log(self.lengths[kept]), np.log(occupancy[kept]), extrapolate=False)
+        roots = spline.solve(np.log(CROSSOVER_OCCUPANCY))
+        return float(np.exp(roots[0])) if len(roots) else np.nan
+
+    def _pseudo_values(self, estimator: Callable[[NDArray], float], samples: NDArray) -> Curves:
+        """Return numbers whose mean is the estimate and whose scatter gives its error."""
+        estimates = np.array([estimator(sample) for sample in leave_one_out(samples)])
+        shifts = (len(estimates) - 1) * (estimates.mean() - estimates)
+        return self._one_row(estimator(samples.mean(axis=0)) + shifts)
+
+    def _one_row(self, values: NDArray) -> Curves:
+        return Curves(self.control, np.ones(1), values[:, None, None])
+
+
+def mean_finding(row: Curves) -> Finding:
+    """Return the mean of one number per replica."""
+    values = row.samples.ravel()
+    if np.isnan(values).any():
+        return Finding.none(OUT_OF_RANGE)
+    return Finding(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))

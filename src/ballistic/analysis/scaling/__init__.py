@@ -1,1 +1,0 @@
-"""Fits of scaling forms to correlated curves, shared by `collapse` and `fractal`."""

@@ -1,0 +1,5 @@
+"""The kind `critical-point`, with its helpers."""
+
+from ballistic.studies.kinds.critical_point.study import CriticalPointStudy
+
+__all__ = ["CriticalPointStudy"]

@@ -1,0 +1,228 @@
+"""The adaptive search for a critical point.
+
+A search is a generator that yields what it wants simulated and is sent the counts, so that many
+can share each round of work. It scans for a bracket with short runs, then climbs a ladder whose
+every rung doubles the cost. The rungs do not depend on the tolerance or the budget, which only
+say where to stop: a tighter tolerance retraces the same steps in the store and goes on.
+"""
+
+import itertools
+import math
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from ballistic.analysis.critical.point import NOT_BRACKETED, critical_point, slope_gap
+from ballistic.analysis.curves import pool_species, replica_curves
+from ballistic.model import MAX_TIME, MIN_TIME, Spacing
+from ballistic.sampling import MIN_REPLICAS, Request, make_point
+from ballistic.studies.assembly import point_curves
+from ballistic.studies.base import OK, Source
+from ballistic.studies.kinds.critical_point.line import Line
+
+SCAN_VALUES = 9
+SCAN_REPLICAS = 2 * MIN_REPLICAS
+# For velocities from −1 to 1; other spans scale them.
+SCAN_TIME = 2.0**12
+FIRST_TIME = 2.0**14
+# Each length of run is tried with these replicas at the centre; the flanks get a quarter each.
+CENTRE_REPLICAS = (32, 64)
+LENGTHENING = 4
+# The flanks sit where the rivals' slopes differ by about this much at the last time: far enough
+# to measure the response, and near enough for a parabola to describe it.
+FLANK_GAP = 0.35
+# Values are rounded to this share of the flank distance, so that rounding errors in the
+# analysis, which differ between machines, do not lead to different points.
+SNAP = 1 / 32
+# A search gives up after this many rungs in a row whose three values miss the transition.
+MOST_MISSES = 3
+
+NO_TRANSITION = "no transition in range: the same side wins throughout"
+UNCLEAR = "no transition in range that longer runs confirm"
+OUT_OF_BUDGET = "budget exhausted: raise budget, or ask for less"
+
+Steps = Generator[list[Request], list[xr.Dataset], None]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Goal:
+    """When a search is done, and when it gives up."""
+
+    tolerance: float
+    alpha_tolerance: float
+    t_max: float
+    budget: float
+
+
+class _OutOfBudgetError(Exception):
+    pass
+
+
+@dataclass(kw_only=True)
+class Search:
+    """One search, and what it has found so far."""
+
+    line: Line
+    between: tuple[float, float]
+    goal: Goal
+    spacing: Spacing
+    seed: int
+    window: tuple[float, float]
+
+    status: str = field(default=NO_TRANSITION, init=False)
+    #: The latest result of `critical_point` that had a value.
+    found: xr.Dataset | None = field(default=None, init=False)
+    #: The curves at the middle value of that result's run.
+    curves: xr.Dataset | None = field(default=None, init=False)
+    _spent: dict[str, int] = field(default_factory=dict, init=False)
+
+    @property
+    def particles(self) -> int:
+        return sum(self._spent.values())
+
+    def steps(self) -> Steps:
+        try:
+            if start := (yield from self._bracket()):
+                yield from self._climb(*start)
+        except _OutOfBudgetError:
+            self.status = OUT_OF_BUDGET
+
+    def _time(self, crossings: float) -> float:
+        span = self.line.mixture(sum(self.between) / 2).distribution.span
+        return min(max(crossings * 2 / span, MIN_TIME), MAX_TIME)
+
+    def _sample(
+        self, values: Sequence[float], t_max: float, replicas: Sequence[int]
+    ) -> Generator[list[Request], list[xr.Dataset], list[xr.Dataset]]:
+        mixtures = [self.line.mixture(value) for value in values]
+        requests = [
+            Request(
+                make_point(m.distribution, t_max=t_max, seed=self.seed, spacing=self.spacing), n
+            )
+            for m, n in zip(mixtures, replicas, strict=True)
+        ]
+        spent = dict(self._spent)
+        for request in requests:
+            spent[request.point.id] = max(spent.get(request.point.id, 0), request.particles)
+        if sum(spent.values()) > self.goal.budget:
+            raise _OutOfBudgetError
+        self._spent = spent
+        counts = yield requests
+        return [replica_curves(*pair) for pair in zip(counts, mixtures, strict=True)]
+
+    def _rivals(self, replicas: xr.Dataset) -> xr.Dataset:
+        return pool_species(replicas, self.line.rivals())
+
+    def _bracket(self) -> Generator[list[Request], list[xr.Dataset], tuple[float, float] | None]:
+        """Scan the range, and then the step where the winner changes; give a centre and flank."""
+        low, high = self.between
+        for scan in range(2):
+            values = np.linspace(low, high, SCAN_VALUES)
+            sampled = yield from self._sample(
+                values.tolist(), self._time(SCAN_TIME), [SCAN_REPLICAS] * SCAN_VALUES
+            )
+            gaps = np.array([slope_gap(self._rivals(point)).value for point in sampled])
+            # The split that leaves the fewest values on the wrong side withstands a noisy one.
+            wrong = [(gaps[:k] > 0).sum() + (gaps[k:] < 0).sum() for k in range(SCAN_VALUES + 1)]
+            split = int(np.argmin(wrong))
+            if scan == 0 and split in (0, SCAN_VALUES):
+                # Short runs put the transition slightly off, and noise may hide it near an end.
+                edge = min(split, SCAN_VALUES - 1)
+                return (values[edge], (high - low) / 8) if abs(gaps[edge]) < FLANK_GAP else None
+            split = min(max(split, 1), SCAN_VALUES - 1)
+            low, high = values[split - 1 : split + 1]
+        below, above = np.clip(gaps[split - 1 : split + 1], -2, 2)
+        rise = max(above - below, FLANK_GAP / 2)
+        centre = low + (high - low) * np.clip(-below / rise, 0, 1)
+        return centre, (high - low) * FLANK_GAP / rise
+
+    def _climb(self, centre: float, flank: float) -> Steps:
+        misses = 0
+        for rung in itertools.count():
+            t_max = self._time(FIRST_TIME * LENGTHENING**rung)
+            values = self._three_values(centre, flank)
+            for middle in CENTRE_REPLICAS:
+                sampled = yield from self._sample(values, t_max, [middle // 4, middle, middle // 4])
+                found = self._locate(values, sampled, t_max)
+                if found["status"] == NOT_BRACKETED:
+                    misses += 1
+                    break
+                misses = 0
+                if self._outside_the_range(found):
+                    return self._end(NO_TRANSITION)
+                self.found = found.assign(particles=self.particles, t_max=t_max)
+                self.curves = point_curves(sampled[1]).assign(sampled_value=values[1])
+                if self._done(found, t_max):
+                    self.status = OK
+                    return None
+            if misses == MOST_MISSES or t_max >= MAX_TIME:
+                return self._end(UNCLEAR)
+            centre, flank = _next_aim(found, values, t_max)
+        return None
+
+    def _locate(self, values: list[float], sampled: list[xr.Dataset], t_max: float) -> xr.Dataset:
+        # A third speed can drop out at any time, and the approach to the limit then starts
+        # afresh. The precise early octaves would hide that, so only the later half is fitted.
+        crowded = len(self.line.mixture(values[1]).groups()) > 2
+        t_min = math.sqrt(t_max * self._time(1)) if crowded else 0.0
+        return critical_point(
+            values, [*map(self._rivals, sampled)], window=self.window, t_min=t_min
+        )
+
+    def _end(self, status: str) -> None:
+        self.status, self.found, self.curves = status, None, None
+
+    def _three_values(self, centre: float, flank: float) -> list[float]:
+        low, high = self.line.limits
+        flank = float(f"{min(flank, (high - low) / 4):.1e}")
+        centre = round(np.clip(centre, low + flank, high - flank) / (flank * SNAP)) * flank * SNAP
+        return [min(max(round(centre + side * flank, 12), low), high) for side in (-1, 0, 1)]
+
+    def _done(self, found: xr.Dataset, t_max: float) -> bool:
+        return bool(
+            found["status"] == OK
+            and found["critical_value_error"] <= self.goal.tolerance
+            and found["alpha_error"] <= self.goal.alpha_tolerance
+            and t_max >= max(self.goal.t_max, self.window[1])
+        )
+
+    def _outside_the_range(self, found: xr.Dataset) -> bool:
+        point, slack = found["critical_value"].item(), 3 * found["critical_value_error"].item()
+        return point + slack < self.between[0] or point - slack > self.between[1]
+
+
+def _next_aim(found: xr.Dataset, values: Sequence[float], t_max: float) -> tuple[float, float]:
+    """Return the centre and flank distance for runs `LENGTHENING` times as long."""
+    centre, flank = values[1], values[2] - values[1]
+    if found.sizes["time"] < 2:
+        return centre, 2 * flank
+    # The sensitivity grows as a power of time, which its later half measures.
+    late = found.isel(time=slice((found.sizes["time"] - 1) // 2, None))
+    power, offset = np.polyfit(np.log(late["time"]), np.log(np.abs(late["sensitivity"])), 1)
+    sensitivity = math.exp(offset + power * math.log(LENGTHENING * t_max))
+    aim = found["critical_value"].item()
+    aim = aim if math.isfinite(aim) else found["apparent_value"][-1].item()
+    step = float(np.clip(aim - centre, -3 * flank, 3 * flank))
+    narrowest = flank / 3 if abs(step) < flank else flank
+    return centre + step, float(np.clip(FLANK_GAP / sensitivity, narrowest, 2 * flank))
+
+
+def run_together(searches: Sequence[Search], source: Source) -> None:
+    """Run searches to their ends, fetching each round of all of them at once."""
+    waiting = list(_advance((search.steps(), None) for search in searches))
+    while waiting:
+        counts = source.fetch([request for _, requests in waiting for request in requests])
+        answers = ((steps, list(itertools.islice(counts, len(asked)))) for steps, asked in waiting)
+        waiting = list(_advance(answers))
+
+
+def _advance(
+    answers: Iterator[tuple[Steps, list[xr.Dataset] | None]],
+) -> Iterator[tuple[Steps, list[Request]]]:
+    for steps, counts in answers:
+        try:
+            yield steps, next(steps) if counts is None else steps.send(counts)
+        except StopIteration:
+            continue

@@ -1,0 +1,104 @@
+"""All that a `curves` study works out at one point."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ballistic import theory
+from ballistic.analysis.curves import pool_species, replica_curves
+from ballistic.analysis.decay.exponents import (
+    UNCERTAIN,
+    amplitude_ratio,
+    asymptotic_exponents,
+    final_concentration,
+)
+from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR, local_exponents, window_exponents
+from ballistic.model import Mixture
+from ballistic.studies.assembly import estimate, point_curves, record, records
+from ballistic.studies.base import OK, Estimate
+
+# Beyond this, an amplitude's error is too lopsided for one number to describe.
+LARGEST_RELATIVE_ERROR = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class PointAnalysis:
+    curves: xr.Dataset
+    #: The estimators' full results, on the pooled species.
+    fits: xr.Dataset
+    estimates: list[Estimate]
+
+
+def analyse_point(
+    counts: xr.Dataset,
+    mixture: Mixture,
+    parameters: Mapping[str, float],
+    *,
+    poisson: bool,
+    window: tuple[float, float] | None,
+    slope_span: float,
+    mean_field: bool,
+) -> PointAnalysis:
+    replicas = replica_curves(counts, mixture)
+    pooled = pool_species(replicas, mixture.groups())
+    curves = point_curves(replicas)
+    curves.update(local_exponents(replicas, span=slope_span))
+    times, dims = curves["time"].to_numpy(), ("species", "time")
+    exact = theory.exact_curves(mixture, times) if poisson else None
+    unknown = np.full(curves["concentration"].shape, np.nan)
+    curves["exact_concentration"] = (dims, unknown if exact is None else exact)
+    if mean_field:
+        curves["mean_field_concentration"] = (dims, theory.mean_field_curves(mixture, times))
+
+    fits = asymptotic_exponents(pooled)
+    estimates = [*_exponents(fits, parameters), *_limits(replicas, pooled, mixture, parameters)]
+    if window:
+        fitted = window_exponents(pooled, window)
+        estimates += [
+            estimate(f"alpha_{group}_window", found, "alpha", parameters)
+            for group, found in records(fitted).items()
+        ]
+        fits.update(fitted.rename({name: f"window_fit_{name}" for name in fitted.data_vars}))
+    if exact is not None:
+        estimates += _deviation(curves, exact, parameters)
+    return PointAnalysis(curves, fits, estimates)
+
+
+def _exponents(fits: xr.Dataset, parameters: Mapping[str, float]) -> Iterator[Estimate]:
+    for group, found in records(fits).items():
+        yield estimate(f"alpha_{group}", found, "alpha", parameters)
+        amplitude = estimate(f"amplitude_{group}", found, "amplitude", parameters)
+        vague = (
+            amplitude.status == OK and amplitude.error > LARGEST_RELATIVE_ERROR * amplitude.value
+        )
+        yield estimate(
+            amplitude.quantity, found, "amplitude", parameters, UNCERTAIN if vague else None
+        )
+
+
+def _limits(
+    replicas: xr.Dataset, pooled: xr.Dataset, mixture: Mixture, parameters: Mapping[str, float]
+) -> Iterator[Estimate]:
+    """Yield each species' ratio to the stationary, or else the slowest, one; and c0(∞)."""
+    groups = mixture.groups()
+    base = "stationary" if "stationary" in groups else next(iter(groups))
+    for group in groups:
+        if group != base:
+            ratio = record(amplitude_ratio(pooled, group, base))
+            yield estimate(f"ratio_{group}_to_{base}", ratio, "ratio", parameters)
+    if 0 in mixture.distribution.velocities:
+        final = record(final_concentration(replicas, mixture.species[mixture.velocities.index(0)]))
+        yield estimate("c0_final", final, "final_concentration", parameters)
+
+
+def _deviation(
+    curves: xr.Dataset, exact: np.ndarray, parameters: Mapping[str, float]
+) -> Iterator[Estimate]:
+    """Yield the largest miss, in sigmas, among the times with counts enough to be Gaussian."""
+    value, error = (curves[name].to_numpy() for name in ("concentration", "concentration_error"))
+    judged = (error > 0) & (error <= USABLE_RELATIVE_ERROR * np.maximum(exact, value))
+    if judged.any():
+        largest = np.abs((value - exact)[judged] / error[judged]).max()
+        yield Estimate("exact_max_deviation", float(largest), 1.0, OK, parameters)

@@ -1,0 +1,95 @@
+"""A blind search for the tricritical point, from the middle of the composition triangle.
+
+Each stage samples a centre and a ring, moves the centre, and shapes the next ring so that the
+abundances differ by the same modest amount in every direction. The next stage runs four times
+as long, which sharpens the response and so shrinks the ring.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from ballistic.analysis.curves import replica_curves
+from ballistic.analysis.fitting.resampling import Array
+from ballistic.analysis.tricritical.abundance import Patch, abundance, nearest_zero
+from ballistic.analysis.tricritical.point import tricritical_point
+from ballistic.model import Mixture
+from ballistic.sampling import Request, make_point
+from ballistic.studies.base import Source
+from ballistic.studies.kinds.phase_diagram.plan import RING, TIME_FACTOR, Stage
+
+ANGLES = 2 * np.pi * np.arange(RING) / RING
+FIRST_RING = np.array([[1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]]) / 16
+# The change of log abundance from the centre to the next ring, at this stage's time. It is
+# about twice as large at the next stage's, and a quadratic still follows it.
+RING_CONTRAST = 0.3
+# Before this many crossings of a mean gap by the slower mover, ratios are far from settled.
+SETTLED_TIME = 64
+STEPS_PER_RADIUS = 16
+
+
+@dataclass
+class Search:
+    """The search at one `v_plus`. `result` is that of `tricritical_point`, if it gets so far."""
+
+    v_plus: float
+    stages: list[Stage]
+    centre: Array = field(default_factory=lambda: np.full(2, 1 / 3))
+    ring: Array = field(default_factory=FIRST_RING.copy)
+    result: xr.Dataset | None = None
+
+    def compositions(self) -> list[tuple[float, float]]:
+        """Return the centre and the ring, on a binary grid that every CPU rounds to alike."""
+        narrowest = np.linalg.svd(self.ring, compute_uv=False)[-1] / np.sqrt(RING / 2)
+        step = 2.0 ** np.floor(np.log2(narrowest / STEPS_PER_RADIUS))
+        centre, ring = (step * np.round(part / step) for part in (self.centre, self.ring))
+        return [(float(p0), float(p_plus)) for p0, p_plus in (centre, *(centre + ring))]
+
+    def requests(self, seed: int) -> list[Request]:
+        """Return what the next stage samples."""
+        stage = self.stages[0]
+        counts = [stage.centre, *[stage.ring] * RING]
+        return [
+            Request(make_point(self._mixture(*p).distribution, t_max=stage.time, seed=seed), count)
+            for p, count in zip(self.compositions(), counts, strict=True)
+        ]
+
+    def advance(self, counts: Sequence[xr.Dataset]) -> None:
+        """Take in the replicas of `requests`."""
+        points = [
+            replica_curves(sample, self._mixture(p0, p_plus)).assign_coords(p0=p0, p_plus=p_plus)
+            for (p0, p_plus), sample in zip(self.compositions(), counts, strict=True)
+        ]
+        stage, *self.stages = self.stages
+        if not self.stages:
+            self.result = tricritical_point(points)
+        elif not self._move(Patch.of(points), stage.time):
+            self.stages = []
+
+    def _move(self, patch: Patch, time: float) -> bool:
+        """Choose the next centre and ring, and say whether that was possible."""
+        means = patch.means()[..., np.searchsorted(patch.times, [time / TIME_FACTOR, time])]
+        if not means.all():
+            return False
+        earlier, now = patch.surface(abundance(means)).swapaxes(0, 1)
+        # Equal abundances are a rough mark, but one that exists at any time.
+        settled = time * min(1, self.v_plus) >= SETTLED_TIME
+        position = nearest_zero(now - earlier if settled else now)
+        self.centre = patch.composition(position)
+        circle = RING_CONTRAST * np.array([np.cos(ANGLES), np.sin(ANGLES)])
+        self.ring = np.linalg.solve(patch.slope(now), circle).T
+        corners = self.centre + self.ring
+        return bool(corners.min() > 0 and corners.sum(axis=1).max() < 1)
+
+    def _mixture(self, p0: float, p_plus: float) -> Mixture:
+        return Mixture.asymmetric(p0=p0, p_plus=p_plus, v_plus=self.v_plus)
+
+
+def run_searches(searches: Sequence[Search], source: Source, seed: int) -> None:
+    """Carry the searches through together, so that each round keeps many workers busy."""
+    while active := [search for search in searches if search.stages]:
+        samples = source.fetch([r for search in active for r in search.requests(seed)])
+        for search in active:
+            search.advance([next(samples) for _ in range(1 + RING)])

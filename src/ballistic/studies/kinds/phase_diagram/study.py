@@ -1,0 +1,154 @@
+"""The composition triangle of the velocities −1, 0 and `v_plus`, and its tricritical point."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ballistic.model import MAX_TIME, Mixture
+from ballistic.sampling import Request, make_point
+from ballistic.studies.base import Estimate, Source, Study, StudyResult
+from ballistic.studies.kinds.phase_diagram.plan import plan_stages, shortest_search
+from ballistic.studies.values import (
+    MAX_GRID_POINTS,
+    Integer,
+    Number,
+    Particles,
+    PositiveSweep,
+    Sweep,
+    Time,
+    sweep_values,
+)
+
+if TYPE_CHECKING:
+    from ballistic.studies.kinds.phase_diagram.search import Search
+
+# Beyond this ratio of speeds the time grid starts too late for a search's first stage.
+MAX_SPEED_RATIO = 100
+MAX_SEARCHES = 200
+
+
+class PhaseDiagram(Study):
+    """Which species survives, over all compositions, and where the three phases meet."""
+
+    adaptive: ClassVar[bool] = True
+
+    kind: Literal["phase-diagram"] = "phase-diagram"
+    v_plus: PositiveSweep = Field(
+        1.0,
+        description="The right-movers' velocity, from 0.01 to 100; left-movers have −1. Each "
+        "value gets a map and a tricritical point, and 1 is the symmetric model.",
+    )
+    particles: Particles = Field(
+        5e8,
+        description="The most particles for each tricritical point. 5e8 gives p0 to about "
+        "0.0005, and the error falls a little more slowly than the square root.",
+    )
+    t_max: Time | None = Field(
+        None, description="A limit on the length of any run. Left out, the budget sets it."
+    )
+    divisions: Integer = Field(
+        16,
+        ge=2,
+        le=400,
+        description="Steps along each side of the map, whose cost grows as the square of this.",
+    )
+    map_time: Number = Field(
+        4096,
+        ge=8,
+        le=MAX_TIME / 2,
+        description="When the map is taken, in units of 2/(1 + v_plus). A later time sharpens "
+        "the boundaries; up to 6000 it costs nothing more.",
+    )
+    map_particles: Particles = Field(
+        1e6, description="Particles at each composition of the map, at least."
+    )
+
+    @field_validator("v_plus")
+    @classmethod
+    def _check_speeds(cls, sweep: Sweep) -> Sweep:
+        values = sweep_values(sweep)
+        if min(values) < 1 / MAX_SPEED_RATIO or max(values) > MAX_SPEED_RATIO:
+            raise ValueError(f"give velocities from {1 / MAX_SPEED_RATIO} to {MAX_SPEED_RATIO}")
+        if len(values) > MAX_SEARCHES:
+            raise ValueError(f"keep a study to {MAX_SEARCHES} values")
+        return sweep
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        size = len(sweep_values(self.v_plus)) * math.comb(self.divisions + 2, 2)
+        if size > MAX_GRID_POINTS:
+            raise ValueError(
+                f"with divisions at {self.divisions}, the maps have {size:,} points; "
+                f"lower it to keep a study to {MAX_GRID_POINTS:,}"
+            )
+        return self
+
+    def dataset_names(self) -> tuple[str, ...]:
+        return ("phases", "mean_field", "tricritical")
+
+    def requests(self, seed: int) -> list[Request]:
+        requests = []
+        for v_plus in sweep_values(self.v_plus):
+            time = min(self.map_time * 2 / (1 + v_plus), self.t_max or MAX_TIME)
+            for p0, p_plus in self._compositions():
+                mixture = Mixture.asymmetric(p0=p0, p_plus=p_plus, v_plus=v_plus)
+                point = make_point(mixture.distribution, t_max=time, seed=seed)
+                requests.append(Request.for_particles(point, self.map_particles))
+        return requests
+
+    def particle_budget(self) -> float:
+        maps = sum(request.particles for request in self.requests(seed=0))
+        return maps + self.particles * len(sweep_values(self.v_plus))
+
+    def run(self, source: Source, seed: int) -> StudyResult:
+        from ballistic.studies.kinds.phase_diagram import maps as phase_maps
+        from ballistic.studies.kinds.phase_diagram.search import Search, run_searches
+
+        speeds = sweep_values(self.v_plus)
+        counts = source.fetch(self.requests(seed))
+        maps = [phase_maps.simulated_map(v, self._compositions(), counts) for v in speeds]
+        searches = [Search(v, plan_stages(v, self.particles, self.t_max)) for v in speeds]
+        run_searches(searches, source, seed)
+        parts = {
+            "phases": maps,
+            "mean_field": [phase_maps.mean_field_map(v) for v in speeds],
+            "tricritical": [phase_maps.tricritical_entry(s.v_plus, s.result) for s in searches],
+        }
+        return StudyResult(
+            [estimate for search in searches for estimate in self._estimates(search)],
+            {name: phase_maps.along_v_plus(speeds, part) for name, part in parts.items()},
+        )
+
+    def _compositions(self) -> list[tuple[float, float]]:
+        n = self.divisions
+        return [(i / n, j / n) for i in range(n + 1) for j in range(n + 1 - i)]
+
+    def _estimates(self, search: Search) -> Iterator[Estimate]:
+        from ballistic.theory import heuristic_tricritical
+
+        where = {"v_plus": search.v_plus}
+        for name in ("p0", "p_plus"):
+            if search.result is None:
+                value, error, status = math.nan, math.nan, self._why_not(search.v_plus)
+            else:
+                found = search.result.sel(parameter=name)
+                value, error = float(found["critical"]), float(found["critical_error"])
+                status = found.attrs["status"]
+            yield Estimate(f"{name}_critical", value, error, status, where)
+        for name, value in zip(("p0", "p_plus"), heuristic_tricritical(search.v_plus), strict=True):
+            yield Estimate(f"{name}_heuristic", value, 0.0, parameters=where)
+
+    def _why_not(self, v_plus: float) -> str:
+        particles, time = shortest_search(v_plus)
+        remedies = []
+        if self.particles < particles:
+            remedies.append(f"particles to {math.ceil(particles / 1e6)}e6")
+        if (self.t_max or MAX_TIME) < time:
+            remedies.append(f"t_max to {time:.0f}")
+        if remedies:
+            return f"too little for a search; raise {' and '.join(remedies)}"
+        return "the search lost the point in noise; try another seed"
