@@ -8,7 +8,7 @@ from pathlib import Path
 
 PAGE = Path(__file__).parents[1] / "docs" / "calibration.md"
 # Lower seeds were used while the estimators were developed.
-FIRST_SEED = 1001
+FIRST_SEED = 10_001
 
 
 def main() -> int:

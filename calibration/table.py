@@ -1,23 +1,28 @@
 """One case over many seeds.
 
-A case is a module in ``cases/`` with `STUDY` (settings), `TRUTHS` (quantity, the parameters
-that select its row, exact value) and, where an error is wide for a reason, `NOTES` by quantity.
-It may set its own number of `SEEDS`.
+A case is a module in ``cases/`` that sets its number of `SEEDS` before it is first run, and has
+
+- either `STUDY` (settings) and `TRUTHS` (quantity, the parameters of its row, exact value),
+- or ``trial(seed)``, which makes its own data and yields (label, result, exact value). A result has
+  `value`, `error` and `status`. The module's docstring describes the data on the page.
+
+The labels in its `LIMITS` lie outside what the estimator promises: they are shown, but not judged.
 """
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ballistic.studies import Estimate, InProcess, study_class
 
-SEEDS = 40
-LEAST_COVERAGE = 0.85
+LEAST_COVERAGE = 0.9
 MOST_INFLATION = 3.0
 HEADER = (
     "| quantity | exact | ok | bias | RMS miss | RMS error | error / miss | within 2σ | verdict |\n"
@@ -25,16 +30,25 @@ HEADER = (
 )
 
 
+class Outcome(NamedTuple):
+    label: str
+    truth: float
+    miss: float
+    error: float
+    ok: bool
+
+
 @dataclass(frozen=True)
 class Row:
     """The runs of one quantity whose status was ok."""
 
     label: str
-    truth: float
+    #: None if it is drawn anew for each seed.
+    truth: float | None
     runs: int
     misses: np.ndarray
     errors: np.ndarray
-    note: str = ""
+    judged: bool = True
 
     @property
     def coverage(self) -> float:
@@ -46,12 +60,14 @@ class Row:
 
     @property
     def verdict(self) -> str:
-        if len(self.misses) < self.runs / 2:
+        if not self.judged:
+            return "a limit"
+        if len(self.misses) <= self.runs / 2:
             return "FAILS: too few runs gave a value"
         if self.coverage < LEAST_COVERAGE:
             return "FAILS: the error is too small"
         if self.inflation > MOST_INFLATION:
-            return f"wide: {self.note}" if self.note else "FAILS: the error is inflated"
+            return "FAILS: the error is inflated"
         return "passes"
 
     @property
@@ -67,7 +83,8 @@ class Row:
                 f"{_rms(self.errors):.2g}",
             )
             figures = [*sizes, f"{self.inflation:.1f}", f"{self.coverage:.0%}"]
-        cells = [self.label, f"{self.truth:.5g}", f"{len(self.misses)}/{self.runs}", *figures]
+        truth = "drawn" if self.truth is None else f"{self.truth:.5g}"
+        cells = [self.label, truth, f"{len(self.misses)}/{self.runs}", *figures]
         return f"| {' | '.join(cells)} | {self.verdict} |"
 
 
@@ -84,29 +101,41 @@ def _case(name: str) -> ModuleType:
 
 
 def seed_count(name: str) -> int:
-    return getattr(_case(name), "SEEDS", SEEDS)
+    return _case(name).SEEDS
 
 
-def run_case(name: str, seed: int) -> Sequence[Estimate]:
+def run_case(name: str, seed: int) -> list[Outcome]:
+    case = _case(name)
+    results = case.trial(seed) if hasattr(case, "trial") else _study_trial(name, seed)
+    return [
+        Outcome(label, truth, found.value - truth, found.error, found.status == "ok")
+        for label, found, truth in results
+    ]
+
+
+def _study_trial(name: str, seed: int) -> Iterator[tuple[str, Any, float]]:
     settings = {"name": name, **_case(name).STUDY}
-    return study_class(settings["kind"]).model_validate(settings).run(InProcess(), seed).estimates
+    result = study_class(settings["kind"]).model_validate(settings).run(InProcess(), seed)
+    for quantity, parameters, truth in _case(name).TRUTHS:
+        label = f"`{quantity}`" + "".join(f", {key} = {value}" for key, value in parameters.items())
+        rows = (
+            row
+            for row in result.estimates
+            if row.quantity == quantity and parameters.items() <= row.parameters.items()
+        )
+        yield label, next(rows, Estimate(quantity, np.nan, np.nan, "missing")), truth
 
 
-def summarise(name: str, runs: Sequence[Sequence[Estimate]]) -> list[Row]:
-    case, rows = _case(name), []
-    for quantity, parameters, truth in case.TRUTHS:
-        found = [
-            (estimate.value - truth, estimate.error)
-            for estimates in runs
-            for estimate in estimates
-            if estimate.quantity == quantity
-            and estimate.status == "ok"
-            and parameters.items() <= estimate.parameters.items()
-        ]
-        where = "".join(f", {key} = {value}" for key, value in parameters.items())
-        note = getattr(case, "NOTES", {}).get(quantity, "")
-        misses, errors = np.reshape(found, (-1, 2)).T
-        rows.append(Row(f"`{quantity}`{where}", truth, len(runs), misses, errors, note))
+def summarise(name: str, runs: Sequence[Sequence[Outcome]]) -> list[Row]:
+    by_label = defaultdict(list)
+    for outcome in (outcome for run in runs for outcome in run):
+        by_label[outcome.label].append(outcome)
+    rows = []
+    for label, outcomes in by_label.items():
+        misses, errors = np.reshape([(o.miss, o.error) for o in outcomes if o.ok], (-1, 2)).T
+        truth = outcomes[0].truth if len({o.truth for o in outcomes}) == 1 else None
+        judged = label not in getattr(_case(name), "LIMITS", ())
+        rows.append(Row(label, truth, len(outcomes), misses, errors, judged))
     return rows
 
 
@@ -116,7 +145,11 @@ def table(rows: Sequence[Row]) -> str:
 
 def replace_rows(page: str, name: str, rows: Sequence[Row]) -> str:
     """Return the page with this case's section rewritten, or added at the end."""
-    settings = ", ".join(f"{key}: {value}" for key, value in _case(name).STUDY.items())
-    section = f"## Case `{name}`\n\nSettings: `{settings}`\n\n{table(rows)}\n"
+    case = _case(name)
+    about = (case.__doc__ or "").strip()
+    if hasattr(case, "STUDY"):
+        settings = ", ".join(f"{key}: {value}" for key, value in case.STUDY.items())
+        about += f"\n\nSettings: `{settings}`"
+    section = f"## Case `{name}`\n\n{about}\n\n{table(rows)}\n"
     old = re.compile(rf"## Case `{name}`\n.*?(?=\n## |\Z)", re.DOTALL)
     return old.sub(lambda _: section, page) if old.search(page) else f"{page}\n{section}"

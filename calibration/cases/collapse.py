@@ -7,6 +7,7 @@ STUDY: dict = {
     "particles": 4e7,
     "t_max": 32768,
 }
+SEEDS = 40
 TRUTHS: list[tuple[str, dict, float]] = [
     ("p0_critical", {}, 1 / 4),
     ("alpha", {}, 2 / 3),

@@ -10,6 +10,7 @@ STUDY: dict = {
     "particles": 6e7,
     "pilot_particles": 1.5e7,
 }
+SEEDS = 40
 TRUTHS: list[tuple[str, dict, float]] = [
     ("fractal_dimension", {}, 1 / 3),
     ("fractal_dimension_boxes", {}, 1 / 3),

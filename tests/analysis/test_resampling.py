@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ballistic.analysis.fitting.resampling import jackknife, jackknife_covariance, leave_one_out
+from ballistic.analysis.fitting.resampling import jackknife, leave_one_out
 from ballistic.errors import InputError
 
 
@@ -14,9 +14,6 @@ def test_for_a_mean_it_is_the_standard_error(count, seed):
     value, error = jackknife(lambda means: means[0], [values])
     np.testing.assert_allclose(value, values.mean(axis=0))
     np.testing.assert_allclose(error, stats.sem(values))
-    np.testing.assert_allclose(
-        jackknife_covariance(leave_one_out(values)), np.cov(values.T) / count
-    )
 
 
 def test_unequal_blocks_and_several_points_keep_the_variance():

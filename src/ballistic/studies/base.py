@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from pydantic import Field
 
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.sampling import Request, sample_replicas
 from ballistic.studies.values import Settings, StudyName
 
 if TYPE_CHECKING:
     import xarray as xr
-
-OK = "ok"
 
 
 class Source(Protocol):
@@ -44,6 +43,11 @@ class Estimate:
     error: float
     status: str = OK
     parameters: Mapping[str, float | str] = field(default_factory=dict)
+
+    @property
+    def cause(self) -> Cause:
+        """What the status means to a program."""
+        return Status(self.status).cause
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ballistic.analysis.fitting.extrapolation import Measured
-
-OK = "ok"
+from ballistic.analysis.fitting.status import OK as OK
 
 Finding = Mapping[str, Measured | float | str]
 

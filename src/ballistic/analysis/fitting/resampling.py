@@ -21,7 +21,7 @@ def leave_one_out(replicas: ArrayLike, blocks: int = MAX_BLOCKS) -> Array:
     """Return the mean over the first axis with each of up to `blocks` blocks left out in turn.
 
     Blocks may differ in size by one replica. The shifts from the full mean are scaled so that
-    `jackknife_error` is right all the same.
+    the error is right all the same.
     """
     values = np.asarray(replicas, dtype=float)
     count = len(values)
@@ -33,37 +33,6 @@ def leave_one_out(replicas: ArrayLike, blocks: int = MAX_BLOCKS) -> Array:
     mean = values.mean(axis=0)
     excess = np.add.reduceat(values - mean, starts, axis=0)
     return mean - excess / np.sqrt(sizes * (count - sizes) * (blocks - 1))
-
-
-def jackknife_error(estimates: ArrayLike) -> Array:
-    """Return the one-sigma error, from estimates on the samples of `leave_one_out`."""
-    values = np.asarray(estimates, dtype=float)
-    return np.sqrt((len(values) - 1) * values.var(axis=0))
-
-
-def jackknife_covariance(estimates: ArrayLike) -> Array:
-    """Return the covariance matrix, from vector estimates on the samples of `leave_one_out`."""
-    values = np.asarray(estimates, dtype=float)
-    shifts = values - values.mean(axis=0)
-    return shifts.T @ shifts * (len(values) - 1) / len(values)
-
-
-def jackknife(
-    estimator: Callable[[list[Array]], ArrayLike],
-    points: Sequence[ArrayLike],
-    blocks: int = MAX_BLOCKS,
-) -> tuple[Array, Array]:
-    """Return the value and error of a function of the means of independent sets of replicas.
-
-    Each of `points` has replicas along its first axis. Block k is left out of all of them at
-    once, so the cost does not grow with their number.
-    """
-    arrays = [np.asarray(point, dtype=float) for point in points]
-    blocks = min(blocks, *map(len, arrays))
-    samples = [leave_one_out(array, blocks) for array in arrays]
-    value = np.asarray(estimator([array.mean(axis=0) for array in arrays]), dtype=float)
-    estimates = [estimator([sample[k] for sample in samples]) for k in range(blocks)]
-    return value, jackknife_error(np.array(estimates))
 
 
 def resample(points: Sequence[ArrayLike], blocks: int = MAX_BLOCKS) -> list[Array]:
@@ -88,3 +57,13 @@ def row_error(rows: ArrayLike) -> Array:
     """Return the one-sigma error of row 0, for rows that stem from `resample`."""
     values = np.asarray(rows, dtype=float)
     return np.sqrt(np.square(values[1:] - values[0]).sum(axis=0))
+
+
+def jackknife(
+    estimator: Callable[[list[Array]], ArrayLike],
+    points: Sequence[ArrayLike],
+    blocks: int = MAX_BLOCKS,
+) -> tuple[Array, Array]:
+    """Return the value and error of a function of the means of independent sets of replicas."""
+    rows = [estimator(list(means)) for means in zip(*resample(points, blocks), strict=True)]
+    return np.asarray(rows[0], dtype=float), row_error(np.array(rows))

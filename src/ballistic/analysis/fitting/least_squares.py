@@ -1,0 +1,211 @@
+"""Correlated least squares, for models that are linear in all but a few parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+from scipy.optimize import least_squares
+from scipy.special import gammaincc, logsumexp, softmax
+
+from ballistic.analysis.fitting.resampling import Array
+from ballistic.analysis.fitting.result import Measured, average
+from ballistic.analysis.fitting.sample import Sample
+
+# A free coefficient is held this weakly, which keeps a design of deficient rank solvable.
+RIDGE = 1e-13
+MAX_EVALUATIONS = 40
+DERIVATIVE_STEP = 1e-6
+
+
+class Fits:
+    """Rival models ``design @ coefficients`` of one sample, averaged by their evidence.
+
+    `designs` is on (model, value, coefficient), and `widths` on (model, coefficient) gives each
+    coefficient a Gaussian prior about 0; infinity leaves it free. Either may lack the first axis.
+    `names` names the first coefficients. The models have the same free coefficients.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        designs: Array,
+        widths: ArrayLike = np.inf,
+        names: Sequence[str] = (),
+        log_priors: Array | float = 0.0,
+    ) -> None:
+        self.sample, self.names, self._whiten = sample, list(names), _whitener(sample)
+        size, count = designs.shape[-2:]
+        widths = np.atleast_2d(np.ones(count) * np.asarray(widths))[:, None, :]
+        design, free = self._whiten @ designs, np.isinf(widths)
+        scale = np.where(free, 1 / (np.linalg.norm(design, axis=-2, keepdims=True) + RIDGE), widths)
+        holds = np.broadcast_to(
+            np.where(free, RIDGE, 1) * np.eye(count), (len(scale), count, count)
+        )
+        basis, triangle = np.linalg.qr(np.concatenate([design * scale, holds], axis=1))
+        self._basis, data = basis[:, :size], self._whiten @ sample.values
+        # How each coefficient responds to each whitened value, and then to each prior.
+        self._response = scale.mT * np.linalg.inv(triangle) @ basis.mT
+        self.coefficients = self._response[..., :size] @ data
+        self._residuals = np.matvec(basis, data @ self._basis) - np.pad(data, (0, count))
+        diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2)) / np.where(free, scale, 1)[:, 0]
+        self._log_volume = np.log(diagonal).sum(axis=1)
+        self._log_priors = np.zeros(len(basis)) + log_priors
+        #: The nonlinear parameters that the likeliest model has at a bound.
+        self.at_bound: tuple[str, ...] = ()
+
+    @cached_property
+    def _cost(self) -> Array:
+        return np.square(self._residuals).sum(axis=1)
+
+    @cached_property
+    def log_weights(self) -> Array:
+        """Each model's log marginal likelihood and prior. They compare on one sample only."""
+        return self._log_priors - self._cost / 2 - self._log_volume
+
+    @property
+    def weights(self) -> Array:
+        return softmax(self.log_weights)
+
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood of all the models together."""
+        return float(logsumexp(self.log_weights) - logsumexp(self._log_priors))
+
+    @property
+    def akaike(self) -> float:
+        """χ² with the priors', plus twice the effective number of parameters."""
+        return float(self.weights @ (self._cost + 2 * np.square(self._basis).sum(axis=(1, 2))))
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.weights @ self.coefficients[:, self.names.index(name)])
+
+    def measure(self, what: str | Array) -> Measured:
+        """Return a coefficient by name, or a sum of them with factors on ([model,] coefficient).
+
+        What the priors leave open and the spread between the models are the systematic error.
+        """
+        factors, size = self._factors(what), len(self._whiten)
+        response = np.vecmat(factors, self._response)
+        shifts = response[:, :size] @ self._whiten * self.sample.inflation @ self.sample.shifts.T
+        errors = (np.linalg.norm(part, axis=1) for part in (shifts, response[:, size:]))
+        results = map(Measured, np.vecdot(factors, self.coefficients), *errors)
+        return average(list(results), self.log_weights)
+
+    def shifts(self, what: str | Array) -> Array:
+        """Return the jackknife shifts of what `measure` gives, at fixed weights."""
+        response = self.weights @ np.vecmat(self._factors(what), self._response)
+        return self.sample.shifts @ (response[: len(self._whiten)] @ self._whiten)
+
+    def _factors(self, what: str | Array) -> Array:
+        count = self.coefficients.shape[1]
+        return np.eye(count)[self.names.index(what)] if isinstance(what, str) else what
+
+    @cached_property
+    def quality(self) -> Measured:
+        """The likeliest model's χ² over its expected value, with the scatter of a true model's.
+
+        The weights are not the inverse covariance, so χ² does not have its textbook law. Its
+        mean and variance follow from the jackknife's covariance of the residuals.
+        """
+        best, noise = int(self.log_weights.argmax()), self._whiten @ self.sample.shifts.T
+        basis, size = self._basis[best], len(noise)
+        leftover = noise - basis @ (basis.T @ noise)
+        spread = leftover @ leftover.T
+        if np.trace(spread) < 1e-3:  # Noiseless data, or no spare values: trust the weights.
+            spread = np.eye(size)
+        expected = np.trace(spread)
+        observed = np.square(self._residuals[best, :size]).sum()
+        return Measured(observed / expected, np.sqrt(2 * np.sum(spread**2)) / expected)
+
+    @property
+    def p_value(self) -> float:
+        """The chance of a worse fit if the likeliest model holds."""
+        half_freedom = self.quality.error**-2
+        return float(gammaincc(half_freedom, half_freedom * self.quality.value))
+
+
+def _whitener(sample: Sample) -> Array:
+    root = np.linalg.cholesky(sample.covariance)
+    return solve_triangular(root, np.eye(len(root)), lower=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    """A nonlinear parameter. A finite `width` ties it loosely to `centre`."""
+
+    name: str
+    start: float
+    low: float
+    high: float
+    centre: float = 0.0
+    width: float = np.inf
+
+
+@dataclass(frozen=True, slots=True)
+class Model:
+    """``design(nonlinear) @ coefficients``, with `widths` and `names` as in `Fits`."""
+
+    design: Callable[[Array], Array]
+    parameters: Sequence[Parameter]
+    widths: Array
+    names: Sequence[str] = ()
+
+
+def fit_models(sample: Sample, models: Sequence[Model]) -> Fits:
+    """Fit rival models with the same names and sizes; the nonlinear parameters come first.
+
+    The coefficients are projected out (Golub and Pereyra's method), so only the nonlinear
+    parameters are searched. Errors and evidence are those of each model's tangent at its best.
+    """
+    whiten = _whitener(sample)
+    solutions = (_solve(whiten, sample.values, model) for model in models)
+    designs, values, residuals = map(np.array, zip(*solutions, strict=True))
+    widths = [[*(one.width for one in model.parameters), *model.widths] for model in models]
+    names = [*(one.name for one in models[0].parameters), *models[0].names]
+    fits = Fits(sample, designs, widths, names)
+    # A tangent's own best may lie beyond a bound, and its priors are centred on 0.
+    fits.coefficients, fits._residuals = values, residuals
+    best = int(fits.log_weights.argmax())
+    fits.at_bound = tuple(
+        one.name
+        for one, value in zip(models[best].parameters, values[best], strict=False)
+        if min(value - one.low, one.high - value) < 1e-3 * (one.high - one.low)
+    )
+    return fits
+
+
+def _solve(whiten: Array, values: Array, model: Model) -> tuple[Array, Array, Array]:
+    """Return the tangent's design, the best parameters and coefficients, and the residuals."""
+    start, low, high, centres, widths = np.array(
+        [(one.start, one.low, one.high, one.centre, one.width) for one in model.parameters]
+    ).T
+    data = np.pad(whiten @ values, (0, len(model.widths)))
+
+    @lru_cache(maxsize=1)
+    def project(*nonlinear: float) -> tuple[Array, Array]:
+        design = whiten @ model.design(np.array(nonlinear))
+        holds = 1 / model.widths + RIDGE * (1 + np.linalg.norm(design, axis=0))
+        basis, triangle = np.linalg.qr(np.vstack([design, np.diag(holds)]))
+        return basis, solve_triangular(triangle, data @ basis)
+
+    def slopes(nonlinear: Array) -> Array:
+        here, linear = model.design(nonlinear), project(*nonlinear)[1]
+        nearby = nonlinear + DERIVATIVE_STEP * np.eye(len(nonlinear))
+        return np.array([(model.design(x) - here) @ linear for x in nearby]).T / DERIVATIVE_STEP
+
+    def residuals(nonlinear: Array) -> Array:
+        basis = project(*nonlinear)[0]
+        return np.concatenate([basis @ (data @ basis) - data, (nonlinear - centres) / widths])
+
+    def jacobian(nonlinear: Array) -> Array:
+        basis = project(*nonlinear)[0]
+        changes = np.pad(whiten @ slopes(nonlinear), ((0, len(model.widths)), (0, 0)))
+        return np.vstack([changes - basis @ (basis.T @ changes), np.diag(1 / widths)])
+
+    first, options = np.clip(start, low, high), {"ftol": 1e-5, "max_nfev": MAX_EVALUATIONS}
+    best = least_squares(residuals, first, jacobian, (low, high), x_scale="jac", **options).x
+    tangent = np.hstack([slopes(best), model.design(best)])
+    return tangent, np.concatenate([best, project(*best)[1]]), residuals(best)

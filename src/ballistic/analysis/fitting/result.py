@@ -1,0 +1,109 @@
+"""The result of every estimator, its average over models, and its spelling in a Dataset."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.status import OK, Status
+
+
+@dataclass(frozen=True, slots=True)
+class Measured:
+    """A value, its statistical and systematic errors (one sigma each), and its status."""
+
+    value: float
+    statistical: float
+    systematic: float = 0.0
+    status: Status = OK
+
+    @classmethod
+    def of(cls, rows: Array, *, systematic: float = 0.0) -> Self:
+        """Read a value and its statistical error from jackknife rows."""
+        return cls(float(rows[0]), float(row_error(rows)), float(systematic))
+
+    @classmethod
+    def unknown(cls, status: str) -> Self:
+        """Return the result that there is no value."""
+        return cls(np.nan, np.nan, np.nan, Status(status))
+
+    @property
+    def error(self) -> float:
+        return float(np.hypot(self.statistical, self.systematic))
+
+    def __neg__(self) -> Self:
+        return replace(self, value=-self.value)
+
+    def unless(self, doubtful: object, status: str) -> Self:
+        """Return the result, marked with `status` if it is `doubtful` and was not yet marked."""
+        return replace(self, status=Status(status)) if doubtful and self.status == OK else self
+
+    def widened(self, shift: float) -> Self:
+        """Return the result with one more systematic error."""
+        return replace(self, systematic=float(np.hypot(self.systematic, shift)))
+
+    def exponential(self) -> Self:
+        """Return e to this power, with the errors carried to first order."""
+        value = float(np.exp(np.clip(self.value, -700, 700)))
+        return type(self)(value, value * self.statistical, value * self.systematic, self.status)
+
+
+def average(results: Sequence[Measured], log_weights: ArrayLike) -> Measured:
+    """Average models of the same data, with their spread in the error and the likeliest's status.
+
+    >>> average([Measured(1, 3), Measured(9, 3)], [0, 0]).error
+    5.0
+    """
+    weights = softmax(log_weights)
+    values, noise, rest = np.array([(r.value, r.statistical, r.systematic) for r in results]).T
+    value, statistical = weights @ values, weights @ noise
+    variance = weights @ ((values - value) ** 2 + (noise - statistical) ** 2 + rest**2)
+    status = results[int(weights.argmax())].status
+    return Measured(float(value), float(statistical), float(np.sqrt(variance)), status)
+
+
+Fields = Mapping[str, Measured | float | str]
+
+
+def scalars(fields: Fields) -> xr.Dataset:
+    """Return a Dataset without dimensions. The first `Measured` gives the `status`."""
+    return xr.Dataset({name: ((), _array(item)) for name, item in _flatten(fields).items()})
+
+
+def along(dim: str, rows: Mapping[str, Fields]) -> xr.Dataset:
+    """Return what `scalars` does for each label of a dimension. All have the same names."""
+    flat = [_flatten(fields) for fields in rows.values()]
+    variables = {name: (dim, _array([row[name] for row in flat])) for name in flat[0]}
+    return xr.Dataset(variables, coords={dim: _array(list(rows))})
+
+
+def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
+    """Return `value`, `error` and `status` on `quantity`."""
+    rows: dict[str, Fields] = {
+        name: {"value": float(one.value), "error": one.error, "status": str(one.status)}
+        for name, one in results.items()
+    }
+    return along("quantity", rows)
+
+
+def _flatten(fields: Fields) -> dict[str, float | str]:
+    """Spell each `Measured` as <name>, <name>_error and <name>_systematic_error."""
+    flat: dict[str, float | str] = {}
+    for name, item in fields.items():
+        if isinstance(item, Measured):
+            flat[name], flat[f"{name}_error"] = item.value, item.error
+            flat[f"{name}_systematic_error"] = item.systematic
+            flat.setdefault("status", str(item.status))
+        else:
+            flat[name] = item
+    return flat
+
+
+def _array(values: object) -> np.ndarray:
+    array = np.array(values)
+    return array.astype(object) if array.dtype.kind == "U" else array

@@ -1,0 +1,64 @@
+"""Whether a result can be trusted and, if not, why.
+
+This module imports nothing heavy, since reading a config loads it.
+"""
+
+import re
+from enum import Enum
+
+
+class Cause(Enum):
+    """What a status means to a program. Each lists the headlines that stand for it."""
+
+    OK = ("ok",)
+    SATURATES = ("saturates",)
+    FASTER = ("faster than a power",)
+    CROSSOVER = ("still in a crossover",)
+    SLOW_CORRECTION = ("the corrections die too slowly",)
+    TOO_SHORT = ("too few octaves of decay", "the times do not fill the window")
+    TOO_FEW = (
+        "counts run out too early",
+        "counts run out inside the window",
+        "too few of these particles to follow",
+        "a species dies out",
+    )
+    POOR_FIT = ("no power law with corrections fits",)
+    UNCERTAIN = ("the extrapolation is too uncertain",)
+    NO_LIMIT = ("no limit",)
+    NO_PLATEAU = ("no plateau by t_max", "no plateau")
+    NOT_BRACKETED = ("the values do not bracket a transition", "outside the compositions sampled")
+    NO_TRANSITION = ("no transition in range", "no transition in range that longer runs confirm")
+    OUT_OF_BUDGET = ("budget exhausted", "too little for a search")
+    IMPOSSIBLE = ("impossible",)
+    #: Any other text, such as a status of a user's own kind.
+    OTHER = ()
+
+
+_CAUSES: dict[str, Cause] = {headline: cause for cause in Cause for headline in cause.value}
+
+
+class Status(str):
+    """``ok``, or a headline and, after a colon or semicolon, what to do.
+
+    The text is all that tables and datasets store, so it alone decides the cause.
+
+    >>> Status("saturates: the concentration tends to a constant").cause.name
+    'SATURATES'
+    """
+
+    __slots__ = ()
+
+    @property
+    def cause(self) -> Cause:
+        return _CAUSES.get(re.split("[:;]", self)[0], Cause.OTHER)
+
+
+OK = Status("ok")
+SATURATES = Status("saturates: the concentration tends to a constant")
+FASTER = Status("faster than a power: the local exponent keeps rising")
+CROSSOVER = Status("still in a crossover: raise t_max and particles")
+SLOW_CORRECTION = Status("the corrections die too slowly: raise t_max, or quote a window's slope")
+TOO_SHORT = Status("too few octaves of decay: raise t_max")
+TOO_FEW = Status("counts run out too early: raise particles")
+POOR_FIT = Status("no power law with corrections fits: raise t_max")
+UNCERTAIN = Status("the extrapolation is too uncertain: raise particles and t_max")

@@ -1,0 +1,95 @@
+"""The fitting layer, on curves whose noise accumulates as a simulation's does."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from ballistic.analysis.fitting import status
+from ballistic.analysis.fitting.least_squares import Fits, Model, Parameter, fit_models
+from ballistic.analysis.fitting.resampling import resample, row_error
+from ballistic.analysis.fitting.result import Measured, average
+from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.status import Cause, Status
+from ballistic.studies import Estimate
+
+TIMES = 2.0 ** np.arange(16)
+
+
+def sample(seed, count=64):
+    steps = np.random.default_rng(seed).normal(size=(count, len(TIMES))) * TIMES**0.25
+    (rows,) = resample([TIMES**-0.7 * np.exp(TIMES**-0.5) * (1 + 1e-3 * steps.cumsum(axis=1))])
+    return Sample.of(np.log(rows), cumulative=True)
+
+
+def fit(data, high=2.0):
+    def design(nonlinear):
+        return np.column_stack([np.log(TIMES), np.ones(len(TIMES)), TIMES ** -nonlinear[0]])
+
+    omega = Parameter("omega", 1.0, 0.1, high)
+    return fit_models(data, [Model(design, [omega], np.full(3, np.inf), ["slope"])])
+
+
+def test_the_error_is_that_of_refitting_every_jackknife_row():
+    data = sample(1)
+    found = fit(data)
+    refits = [found, *(fit(replace(data, values=data.values + shift)) for shift in data.shifts)]
+    for name in ("slope", "omega"):
+        error = row_error([one[name] for one in refits])
+        assert found.measure(name).error == pytest.approx(error * data.inflation[0], rel=0.02)
+        assert np.linalg.norm(found.shifts(name)) == pytest.approx(error, rel=0.02)
+
+
+@pytest.mark.parametrize("count", [8, 64])
+def test_errors_and_quality_are_calibrated_although_times_are_correlated(count):
+    fits = [fit(sample(seed, count)) for seed in range(150)]
+    pulls = [(one["slope"] + 0.7) / one.measure("slope").error for one in fits]
+    assert np.std(pulls) == pytest.approx(stats.t(count - 1).std(), abs=0.2)
+    assert np.median([one.quality.value for one in fits]) == pytest.approx(1, abs=0.2)
+    assert np.mean([one.p_value < 0.01 for one in fits]) < 0.05
+
+
+def test_a_parameter_stops_at_its_bound_and_the_fit_is_poor():
+    found = fit(sample(1), high=0.3)
+    assert found.at_bound == ("omega",)
+    assert found["omega"] == pytest.approx(0.3)
+    assert found.p_value < 1e-6
+
+
+def test_the_evidence_is_the_gaussian_marginal_likelihood():
+    data, design = sample(1), np.vander(np.log(TIMES) / 10, 5)
+    widths = np.array([[0.5] * 5, [4.0] * 5, [3, 3, 0, 3, 3]])
+    exact = [
+        stats.multivariate_normal(cov=cov, allow_singular=False).logpdf(data.values)
+        for cov in (data.covariance * 1e4 + design * w**2 @ design.T for w in widths)
+    ]
+    found = Fits(replace(data, covariance=data.covariance * 1e4), design, widths)
+    np.testing.assert_allclose(np.diff(found.log_weights), np.diff(exact), rtol=1e-6)
+
+
+@given(st.integers(2, 40), st.integers(1, 12), st.integers(0, 99), st.booleans())
+def test_a_tamed_covariance_is_invertible_however_few_the_replicas(count, length, seed, twins):
+    values = np.random.default_rng(seed).normal(size=(count, length))
+    (rows,) = resample([np.hstack([values, values[:, 1:] if twins else values[:, 1:] ** 2])])
+    group, step = np.divmod(np.arange(2 * length - 1), length)
+    assert np.linalg.eigvalsh(Sample.of(rows, group, step).covariance).min() > 0
+
+
+def test_an_average_follows_the_weights_and_keeps_the_likeliest_status():
+    found = average([Measured(0, 1), Measured(4, 1, status=status.POOR_FIT)], np.log([1, 3]))
+    assert (found.value, found.statistical, found.error) == pytest.approx((3, 1, 2))
+    assert found.status.cause is Cause.POOR_FIT
+
+
+def test_a_status_is_its_text_and_keeps_its_cause_when_stored():
+    named = [value for value in vars(status).values() if isinstance(value, Status)]
+    assert len({one.cause for one in named} - {Cause.OTHER}) == len(named) > 5
+    for one in named:
+        assert Estimate("x", 0, 0, str(one)).cause is one.cause
+        assert pickle.loads(pickle.dumps(one)).cause is one.cause
+    assert status.OK == "ok"
+    assert Status("okay, nearly").cause is Cause.OTHER
