@@ -7,9 +7,9 @@ from PIL import Image
 
 from ballistic.errors import BallisticError
 from ballistic.report import page as page_module
-from ballistic.report.claims import Claim, Evidence, Quoted, Topic
+from ballistic.report.claims import Claim, Evidence, Quoted, Standing, Topic
 from ballistic.report.images import embed
-from ballistic.report.page import write_report
+from ballistic.report.page import read_verdicts, write_report
 from ballistic.studies import Estimate
 
 MARKUP = '</script><b id="bold">{{ 1 + 1 }} & "quoted"</b>'
@@ -51,7 +51,7 @@ def one_claim(monkeypatch):
     claim = Claim(Topic.CRITICAL_POINT, "A toy claim", Quoted.written("0.5"), 0.0, 0.4)
     monkeypatch.setattr(
         page_module,
-        "check_claims",
+        "all_findings",
         lambda outputs: list(claim.against(Evidence(outputs).rows("toy", "toy"))),
     )
 
@@ -103,6 +103,31 @@ def test_claims_lead_and_say_which_value_was_judged(report, sweep_output, visit,
     assert re.fullmatch(r"disagrees\s+on the paper’s figure; on the exact value: agrees", cells[4])
     page.locator(".finding a").click()
     assert page.locator(":target img").evaluate("image => image.naturalWidth") == 2040
+
+
+def test_a_program_reads_the_verdicts_and_only_claims_are_tallied(
+    report, sweep_output, monkeypatch
+):
+    output, paper = sweep_output(**GRID), Quoted.written("0.5")
+    claims = [
+        Claim(Topic.SCALING, MARKUP, paper),
+        Claim(Topic.SCALING, "rough", paper, standing=Standing.HEURISTIC),
+        Claim(Topic.SCALING, "slip", paper, 0.0, 0.4, standing=Standing.MISPRINT),
+        Claim.ours(Topic.SCALING, "new"),
+    ]
+    rows = Evidence([output]).rows("toy", "toy")
+    findings = [finding for claim in claims for finding in claim.against(rows)]
+    monkeypatch.setattr(page_module, "all_findings", lambda outputs: findings)
+    path = report(output)
+    read = read_verdicts(path)
+    assert [(row["statement"], row["paper"], row["verdict"]) for row in read] == [
+        (MARKUP, "0.5", "disagrees"),
+        ("rough", "0.5", "heuristic misses"),
+        ("slip", "0.5", "correction holds"),
+        ("new", "", "measured"),
+    ]
+    assert [read[0][key] for key in ("study", "quantity", "value")] == ["sweep", "toy", 0]
+    assert "disagrees: 1<" in path.read_text(encoding="utf-8")
 
 
 def heights(page, selector):

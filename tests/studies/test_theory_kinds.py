@@ -85,7 +85,7 @@ def test_mean_field_on_a_grid_with_every_closed_form(run):
     findings = check_claims([output])
     assert len(findings) == cases.sizes["case"] + 1
     (misprint,) = (finding for finding in findings if finding.verdict is not Verdict.AGREES)
-    assert (misprint.claim.paper.text, misprint.exact_verdict) == ("3.42673", Verdict.AGREES)
+    assert (misprint.claim.paper.text, misprint.exact_verdict) == ("≅ 3.42673", Verdict.AGREES)
 
 
 def test_mean_field_spheres_with_an_impurity(run):

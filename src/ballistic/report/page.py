@@ -1,5 +1,8 @@
 """The report: one HTML file that needs no other file and no network."""
 
+import json
+import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
@@ -10,8 +13,9 @@ from typing import Any
 
 import jinja2
 
+from ballistic.errors import BallisticError
 from ballistic.report import numbers
-from ballistic.report.claims import Verdict, check_claims
+from ballistic.report.claims import Finding, Standing, Verdict, all_findings
 from ballistic.report.images import embed
 from ballistic.report.picker import picker_data, sweep_axes
 from ballistic.report.sections import describe_study, figure_path
@@ -20,6 +24,7 @@ from ballistic.studies.outputs import StudyOutput
 # Characters for all figures and for all sweeps, which keep a page near 2 MB.
 FIGURE_BUDGET = 1_500_000
 PICKER_BUDGET = 500_000
+VERDICTS = re.compile(r'<script type="application/json" id="verdicts">(.*?)</script>', re.DOTALL)
 
 
 def write_report(outputs: Sequence[StudyOutput], path: str | PathLike[str]) -> None:
@@ -40,16 +45,27 @@ def write_report(outputs: Sequence[StudyOutput], path: str | PathLike[str]) -> N
     draft.replace(target)
 
 
+def read_verdicts(path: str | PathLike[str]) -> list[dict[str, Any]]:
+    """Return the rows of a report's tables, which the page carries as JSON.
+
+    Each has its `standing`, `topic`, `statement`, `paper` and `exact`; the `study`, `parameters`
+    and `quantity` that were judged, with their `value` and `error`; and `ours`, `verdict` and
+    `reason` as the page shows them.
+    """
+    found = VERDICTS.search(Path(path).read_text(encoding="utf-8"))
+    if found is None:
+        raise BallisticError(f"{path} holds no verdicts as data; write the report again")
+    return json.loads(found[1])
+
+
 def _render(outputs: Sequence[StudyOutput]) -> str:
-    findings = check_claims(outputs)
-    tally = Counter(finding.verdict for finding in findings)
+    findings = all_findings(outputs)
+    tally = Counter(one.verdict for one in findings if one.claim.standing is Standing.CLAIM)
     paths = [figure_path(output, figure) for output in outputs for figure in output.figures]
     images = embed(paths, FIGURE_BUDGET)
     return _template().render(
-        topics=[
-            (topic, list(rows))
-            for topic, rows in groupby(findings, key=lambda finding: finding.claim.topic)
-        ],
+        tables={standing.value: _by_topic(findings, standing) for standing in Standing},
+        records=[_record(finding) for finding in findings],
         tally={verdict: tally[verdict] for verdict in Verdict},
         sections=[
             describe_study(output, images, picker)
@@ -58,6 +74,30 @@ def _render(outputs: Sequence[StudyOutput]) -> str:
         style=_asset("report.css"),
         script=_asset("report.js"),
     )
+
+
+def _by_topic(findings: Sequence[Finding], standing: Standing) -> list[tuple[str, list[Finding]]]:
+    chosen = (finding for finding in findings if finding.claim.standing is standing)
+    return [(topic, list(rows)) for topic, rows in groupby(chosen, lambda one: one.claim.topic)]
+
+
+def _record(finding: Finding) -> dict[str, Any]:
+    claim, row = finding.claim, finding.row
+    return {
+        "standing": claim.standing.value,
+        "topic": claim.topic.value,
+        "statement": claim.statement,
+        "paper": claim.paper if isinstance(claim.paper, str) else claim.paper.text,
+        "exact": claim.exact,
+        "study": row.output.study.name,
+        "parameters": dict(row.parameters),
+        "quantity": row.quantity,
+        "value": row.value if math.isfinite(row.value) else None,
+        "error": row.error if math.isfinite(row.error) else None,
+        "ours": finding.ours,
+        "verdict": finding.label,
+        "reason": finding.reason,
+    }
 
 
 def _pickers(outputs: Sequence[StudyOutput]) -> Iterator[dict[str, Any] | None]:

@@ -26,6 +26,7 @@ AGREES, DISAGREES, UNDECIDED = Verdict
         (0.1 + 0.2, 0, Quoted.formula(0.3), 0, AGREES),
         (5, 1, Quoted.at_least(1), 0, AGREES),
         (2, 1, Quoted.at_least(1), 0, UNDECIDED),
+        (0, 1e-5, Quoted.at_least(0), 0.1, UNDECIDED),
         (5, 1, Quoted.at_most(1), 0, DISAGREES),
         (math.nan, 1, Quoted.written("1"), 1, UNDECIDED),
         (1, math.inf, Quoted.written("1"), 1, UNDECIDED),

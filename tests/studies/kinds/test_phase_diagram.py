@@ -82,7 +82,7 @@ def test_figures_and_claims(output, tmp_path):
     findings = [f for f in check_claims([output]) if f.claim.topic is Topic.ASYMMETRIC]
     refuted = [f.claim.paper.text for f in findings if f.verdict is Verdict.DISAGREES]
     assert len(findings) == 4
-    assert refuted == ["5/12 = 0.416667"]
+    assert refuted == ["5/12"]
 
 
 def test_a_tiny_budget_says_what_to_raise(tmp_path):

@@ -6,14 +6,14 @@ Every module of `ballistic.report.claims.topics` is found automatically and give
     def findings(evidence: Evidence) -> Iterator[Finding]:
         claim = Claim(
             Topic.CRITICAL_POINT,
-            "Movers of one direction outnumber stationaries by a fixed ratio",
-            paper=Quoted.written("1.17"),
-            exact=1.1468,
+            "Decay exponent α of the movers",
+            paper=Quoted.written("2/3"),
+            exact=2 / 3,
             resolution=0.05,
         )
-        yield from claim.against(evidence.rows("curves", "ratio_fast_to_stationary", p0=0.25))
+        yield from claim.against(evidence.rows("curves", "alpha_fast", p0=0.25))
 
-`judge` states the rule behind every verdict.
+`judge` states the rule behind every verdict, and `Standing` the classes of statement.
 """
 
 import pkgutil
@@ -21,8 +21,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ballistic.report.claims import topics
-from ballistic.report.claims.claim import Claim, Finding, Topic
-from ballistic.report.claims.evidence import Evidence, Output, Row, most_precise
+from ballistic.report.claims.claim import Claim, Finding, Standing, Topic
+from ballistic.report.claims.evidence import Evidence, Output, Row, by_method, most_precise
 from ballistic.report.claims.rule import Quoted, Verdict, judge
 
 __all__ = [
@@ -31,8 +31,11 @@ __all__ = [
     "Finding",
     "Quoted",
     "Row",
+    "Standing",
     "Topic",
     "Verdict",
+    "all_findings",
+    "by_method",
     "check_claims",
     "judge",
     "most_precise",
@@ -50,8 +53,13 @@ def check_claims(outputs: Sequence[Output]) -> list[Finding]:
     Returns
     -------
     list of Finding
-        The rows of the report's table, in the order of `Topic`.
+        The paper's claims, heuristics and misprints, in the order of `Topic`.
     """
+    return [one for one in all_findings(outputs) if one.claim.standing is not Standing.OURS]
+
+
+def all_findings(outputs: Sequence[Output]) -> list[Finding]:
+    """Return what `check_claims` does, together with the results on which the paper is silent."""
     evidence = Evidence(outputs)
     findings = [
         finding

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from ballistic.model import Mixture
+from ballistic.model.times import PAPER_WINDOW
 from ballistic.report.claims.evidence import Evidence, Row
+from ballistic.studies.base import OK
 from ballistic.studies.kinds.curves import CurvesStudy
 
 # A long-time law is judged only this many crossover times into a run.
@@ -45,6 +47,28 @@ class Case:
             return replace(row, status=IN_CROSSOVER)
         return row
 
+    def ratio_in_papers_window(self) -> Row | None:
+        """Return the mean of c±/c₀ over the paper's times, or None if the run ends before them.
+
+        The error is an upper bound: it holds however the times and species are correlated.
+        """
+        row = self.alpha(0)
+        curves = row.output.result.datasets.get("curves")
+        if curves is None or self.study.t_max * self.velocities[-1] < PAPER_WINDOW[1]:
+            return None
+        here = {name: value for name, value in row.parameters.items() if name in curves.dims}
+        curves = curves.sel(here).sel(time=slice(*(t / self.velocities[-1] for t in PAPER_WINDOW)))
+        stationary, movers = (
+            curves.sel(species=list(names)).mean("species")
+            for names in self.mixture.groups().values()
+        )
+        ratio = movers["concentration"] / stationary["concentration"]
+        error = ratio * sum(
+            c["concentration_error"] / c["concentration"] for c in (stationary, movers)
+        )
+        mean, bound = (float(one.mean(skipna=False)) for one in (ratio, error))
+        return Row(mean, bound, OK, row.parameters, row.output, "ratio_window")
+
 
 def curve_cases(evidence: Evidence) -> Iterator[Case]:
     """Yield every point of every `curves` study that has exponents."""
@@ -52,8 +76,7 @@ def curve_cases(evidence: Evidence) -> Iterator[Case]:
         study = cast(CurvesStudy, output.study)
         rows: dict[frozenset, dict[str, Row]] = defaultdict(dict)
         for e in output.result.estimates:
-            row = Row(e.value, e.error, e.status, e.parameters, output)
-            rows[frozenset(e.parameters.items())][e.quantity] = row
+            rows[frozenset(e.parameters.items())][e.quantity] = Row.of(e, output)
         for point in study.grid():
             if point.mixture:
                 found = rows[frozenset(point.parameters.items())]

@@ -32,6 +32,12 @@ class Row:
     status: str
     parameters: Mapping[str, Any]
     output: Output = field(repr=False, compare=False)
+    quantity: str = ""
+
+    @classmethod
+    def of(cls, estimate: Estimate, output: Output) -> Self:
+        numbers = estimate.value, estimate.error
+        return cls(*numbers, estimate.status, estimate.parameters, output, estimate.quantity)
 
     @property
     def trusted(self) -> bool:
@@ -49,9 +55,9 @@ class Row:
         """Whether `get` gives these values. None matches a parameter that is not set."""
         return all(_same(self.get(name), wanted) for name, wanted in parameters.items())
 
-    def derived(self, value: float, error: float) -> Self:
+    def derived(self, value: float, error: float, quantity: str = "") -> Self:
         """Return the row of a quantity computed from this one."""
-        return replace(self, value=value, error=abs(error))
+        return replace(self, value=value, error=abs(error), quantity=quantity)
 
 
 class Evidence:
@@ -70,10 +76,7 @@ class Evidence:
 
     def rows(self, kind: str, quantity: str, /, **parameters: Any) -> list[Row]:
         """Return every estimate of a quantity at these parameters, trusted or not."""
-        rows = (
-            Row(estimate.value, estimate.error, estimate.status, estimate.parameters, output)
-            for estimate, output in self._index.get((kind, quantity), ())
-        )
+        rows = (Row.of(*pair) for pair in self._index.get((kind, quantity), ()))
         return [row for row in rows if row.matches(**parameters)]
 
 
@@ -83,6 +86,14 @@ def most_precise(rows: Iterable[Row]) -> Row | None:
     The choice never looks at the value, so it cannot favour agreement.
     """
     return min(rows, key=lambda row: row.error if row.trusted else math.inf, default=None)
+
+
+def by_method(rows: Iterable[Row]) -> list[list[Row]]:
+    """Split rows by the `method` of their studies, since one method is a check on another."""
+    groups: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        groups[row.get("method", "stream")].append(row)
+    return list(groups.values())
 
 
 def _same(found: Any, wanted: Any) -> bool:

@@ -22,7 +22,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Quoted:
-    """A value as the paper gives it: its text, the interval meant, and any stated error."""
+    """What the paper prints, the interval that this stands for, and any error that it states."""
 
     text: str
     low: float
@@ -33,10 +33,10 @@ class Quoted:
     def written(cls, text: str, *, error: float = 0.0, rounding: float | None = None) -> Self:
         """Read a printed number.
 
-        ``2/3`` and ``1`` are exact, and ``1.17`` stands for 1.165 to 1.175. Give `rounding`
-        where the digits mislead, as for "about 340", and `error` where the paper states one.
+        ``2/3`` and ``1`` are exact, and ``1.17`` stands for 1.165 to 1.175. Where the paper had
+        less precision than its digits, give that as `rounding`. Give `error` where it states one.
         """
-        number = text.replace("−", "-")
+        number = text.replace("−", "-").lstrip("≈≅ ")
         value = float(Fraction(number))
         if rounding is None:
             rounded = "." in number and not error
@@ -46,8 +46,8 @@ class Quoted:
 
     @classmethod
     def formula(cls, value: float, text: str = "") -> Self:
-        """The value of a closed form, shown after the form if `text` gives it."""
-        return cls(f"{text} = {value:.6g}" if text else f"{value:.6g}", value, value)
+        """The value that a printed formula, or a statement in words, implies."""
+        return cls(text or f"{value:.6g}", value, value)
 
     @classmethod
     def at_least(cls, bound: float, text: str = "") -> Self:
@@ -60,10 +60,18 @@ class Quoted:
         return cls(text or f"≤ {bound:.6g}", -math.inf, bound)
 
     @property
+    def middle(self) -> float:
+        """The value meant; infinite for a bound."""
+        return (self.low + self.high) / 2
+
+    @property
+    def is_bound(self) -> bool:
+        return math.isinf(self.middle)
+
+    @property
     def default_resolution(self) -> float:
         """A tenth of a value; for a bound, nothing."""
-        middle = (self.low + self.high) / 2
-        return abs(middle) / 10 if math.isfinite(middle) else 0.0
+        return 0.0 if self.is_bound else abs(self.middle) / 10
 
 
 def judge(value: float, error: float, quoted: Quoted, resolution: float) -> Verdict:
@@ -72,11 +80,13 @@ def judge(value: float, error: float, quoted: Quoted, resolution: float) -> Verd
     The measurement *disagrees* if it is more than three sigmas from the quoted interval, any
     error that the paper states being added in quadrature. Otherwise it *agrees* if its own
     three-sigma bar stays within `resolution` of that interval, so that a departure of that
-    size is ruled out. Anything else is *undecided*, which is where a wide error bar ends up.
+    size is ruled out. For a bound, the whole bar must lie on the right side of it. Anything else
+    is *undecided*, which is where a wide error bar ends up.
     """
     if not (math.isfinite(value) and math.isfinite(error)):
         return Verdict.UNDECIDED
     outside = max(quoted.low - value, value - quoted.high) - ROUND_OFF * abs(value)
     if outside > SIGMAS * math.hypot(error, quoted.error):
         return Verdict.DISAGREES
-    return Verdict.AGREES if outside + SIGMAS * error <= resolution else Verdict.UNDECIDED
+    allowed = 0.0 if quoted.is_bound else resolution
+    return Verdict.AGREES if outside + SIGMAS * error <= allowed else Verdict.UNDECIDED

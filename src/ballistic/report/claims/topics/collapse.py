@@ -21,11 +21,16 @@ CLAIMS = (
 
 
 def findings(evidence: Evidence) -> Iterator[Finding]:
-    """Judge each exponent from the collapses of three velocities."""
+    """Judge each exponent from the collapses of three velocities, and report ν for four."""
     for topic, quantity, statement, text, resolution in CLAIMS:
         paper = Quoted.written(text)
         claim = Claim(topic, statement, paper, exact=paper.low, resolution=resolution)
         yield from claim.against(filter(_three_velocities, evidence.rows("collapse", quantity)))
+    yield from Claim.ours(Topic.FOUR_VELOCITIES, "Crossover exponent ν, from a collapse").against(
+        row
+        for row in evidence.rows("collapse", "crossover_exponent", vary="p1")
+        if not row.get("p0")
+    )
 
 
 def _three_velocities(row: Row) -> bool:

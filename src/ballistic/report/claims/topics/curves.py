@@ -4,8 +4,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ballistic import theory
-from ballistic.report.claims import Claim, Evidence, Finding, Quoted, Row, Topic, most_precise
+from ballistic.report.claims import (
+    Claim,
+    Evidence,
+    Finding,
+    Quoted,
+    Row,
+    Topic,
+    Verdict,
+    judge,
+    most_precise,
+    precision,
+)
 from ballistic.report.claims.cases import Case, curve_cases
+from ballistic.report.claims.rule import SIGMAS
+from ballistic.report.claims.shared import limiting_ratio, same_with_gaps
 from ballistic.report.numbers import with_error
 
 # Half the way from 1/2 to 2/3, and from 2/3 to 1: enough to tell the regimes apart.
@@ -13,6 +26,7 @@ RESOLUTION = {"1/2": 1 / 12, "2/3": 1 / 12, "1": 1 / 6}
 FASTER, SATURATES = "faster than a power", "saturates"
 # Four velocities are placed by the heuristic, so keep further from it than it can be wrong.
 HEURISTIC_MARGIN = 0.05
+CONVERSE = "“the converse behavior”"
 
 
 def findings(evidence: Evidence) -> Iterator[Finding]:
@@ -37,9 +51,9 @@ def _balanced(case: Case) -> bool:
     return case.fractions == (0.5, 0.5)
 
 
-def _exponent(topic: Topic, statement: str, text: str, *, solved: bool = True) -> Claim:
+def _exponent(topic: Topic, statement: str, text: str) -> Claim:
     paper = Quoted.written(text)
-    return Claim(topic, statement, paper, paper.low if solved else None, RESOLUTION[text])
+    return Claim(topic, statement, paper, paper.middle, RESOLUTION[text])
 
 
 def _outcome(claim: Claim, rows: Sequence[Row], expected: str) -> Iterator[Finding]:
@@ -52,7 +66,7 @@ def _outcome(claim: Claim, rows: Sequence[Row], expected: str) -> Iterator[Findi
     elif seen:
         yield claim.observed(seen, expected, holds=True)
     elif rows:
-        yield replace(claim.observed(rows[0], "—", holds=None), reason=rows[0].status)
+        yield claim.undecided(rows[0], rows[0].status)
 
 
 def _two_velocities(cases: list[Case]) -> Iterator[Finding]:
@@ -69,11 +83,13 @@ def _two_velocities(cases: list[Case]) -> Iterator[Finding]:
     claim = Claim(
         topic,
         "Unbalanced: the minority decays exponentially",
-        "exponential",
-        note="The test is for a local exponent that rises without levelling off.",
+        "“decays exponentially”",
+        note="We test only that the decay is faster than any power.",
     )
     yield from _outcome(claim, minority, FASTER)
-    claim = Claim(topic, "Unbalanced: the majority reaches a finite limit", SATURATES)
+    claim = Claim(
+        topic, "Unbalanced: the majority reaches a finite limit", "“finite asymptotic limit”"
+    )
     yield from _outcome(claim, majority, SATURATES)
 
 
@@ -83,19 +99,21 @@ def _critical(cases: list[Case]) -> Iterator[Finding]:
         claim = _exponent(topic, f"Decay exponent α of the {name}", "2/3")
         yield from claim.against(case.alpha(group) for case in cases)
     yield from Claim(
-        topic, "α as extrapolated from the paper’s own runs", Quoted.written("0.665"), 2 / 3
+        topic,
+        "α as extrapolated from the paper’s own runs",
+        Quoted.written("≅ 0.665", rounding=precision.THREE_VELOCITY_ALPHA),
+        2 / 3,
+        note="The paper itself reads this as 2/3.",
     ).against(case.alpha(group) for case in cases for group in (0, 1))
-    laws = theory.asymptotes(theory.P0_CRITICAL)
-    paper, exact = Quoted.written("1.17"), laws["mover"].amplitude / laws["stationary"].amplitude
     yield from Claim(
         topic,
-        "Ratio c±/c₀ of the movers of one direction to the stationaries",
-        paper,
-        exact,
-        # An error bar that cannot tell the two apart confirms neither.
-        resolution=paper.low - exact,
-        note="Ours is the limit t → ∞, which the ratio approaches slowly from above.",
-    ).against(case.rows[f"ratio_{case.groups[1]}_to_stationary"] for case in cases)
+        "Ratio c±/c₀ of the movers of one direction to the stationaries, over 10² < t < 10⁴",
+        Quoted.written("≅ 1.17", rounding=precision.AMPLITUDE_RATIO),
+        note="The paper names no times for it, so we take the only window that it gives. The "
+        "ratio is still falling there, and its limit is among our own findings.",
+    ).against(filter(None, (case.ratio_in_papers_window() for case in cases)))
+    limits = (case.rows.get(f"ratio_{case.groups[1]}_to_stationary") for case in cases)
+    yield from limiting_ratio().against(filter(None, limits))
 
 
 def _three_velocity_alphas(cases: list[Case], group: int) -> list[Row]:
@@ -108,22 +126,34 @@ def _three_velocity_alphas(cases: list[Case], group: int) -> list[Row]:
 def _below(cases: list[Case]) -> Iterator[Finding]:
     for group, (name, text) in enumerate((("stationaries", "1"), ("movers", "1/2"))):
         claim = _exponent(Topic.BELOW, f"Decay exponent of the {name}", text)
-        yield from claim.against(_three_velocity_alphas(cases, group))
+        yield from _power_law(claim, _three_velocity_alphas(cases, group))
 
 
 def _above(cases: list[Case]) -> Iterator[Finding]:
-    claim = Claim(Topic.ABOVE, "The movers decay faster than a power", FASTER)
+    claim = Claim(Topic.ABOVE, "The movers die out quickly", "“faster than a power law”")
     yield from _outcome(claim, _three_velocity_alphas(cases, 1), FASTER)
-    if row := most_precise(case.rows["c0_final"] for case in cases):
-        p0 = next(case.fractions[1] for case in cases if case.rows["c0_final"] is row)
-        exact = theory.final_stationary(p0)
-        yield from Claim(
-            Topic.ABOVE,
-            "A finite concentration c₀(∞) of stationaries survives",
-            Quoted.at_least(0, "above 0"),
-            exact=exact,
-            resolution=exact / 10,
-        ).against([row])
+    finals = [(case.rows["c0_final"], case) for case in cases if "c0_final" in case.rows]
+    if row := most_precise(row for row, _ in finals):
+        case = next(case for candidate, case in finals if candidate is row)
+        yield _survival(row, case)
+
+
+def _survival(final: Row, case: Case) -> Finding:
+    """No error bar proves a 0, so the claim fails below a tenth of the exact c₀(∞)."""
+    exact = theory.final_stationary(case.fractions[1])
+    statement = "A concentration c₀(∞) of stationaries survives"
+    claim = Claim(Topic.ABOVE, statement, "“finite limiting value”", exact)
+    if not final.trusted:
+        (decay,) = _three_velocity_alphas([case], 0)
+        if decay.trusted:
+            return next(_outcome(claim, [decay], SATURATES))
+        return claim.undecided(final, final.status)
+    positive, negligible = final.value > SIGMAS * final.error, Quoted.at_most(exact / 10)
+    if not positive and judge(final.value, final.error, negligible, 0) is not Verdict.AGREES:
+        return claim.undecided(final, "the error bar reaches 0")
+    found = claim.observed(final, with_error(final.value, final.error), holds=positive)
+    on_exact = judge(final.value, final.error, Quoted.formula(exact), exact / 10)
+    return replace(found, exact_verdict=on_exact)
 
 
 def _four_velocities(cases: list[Case]) -> Iterator[Finding]:
@@ -136,29 +166,50 @@ def _four_velocities(cases: list[Case]) -> Iterator[Finding]:
             for group in (0, 1):
                 alpha = case.alpha(group, crossover_rate=rate)
                 rows.setdefault(("Above" if delta > 0 else "Below", group), []).append(alpha)
-    for side, group, text in (
-        ("Below", 0, "1"),
-        ("Below", 1, "1/2"),
-        ("Above", 0, "1/2"),
-        ("Above", 1, "1"),
-    ):
-        statement = f"{side} p₁*: decay exponent of the {('slow', 'fast')[group]} species"
-        claim = _exponent(Topic.FOUR_VELOCITIES, statement, text, solved=False)
-        yield from _power_law(claim, rows.get((side, group), []))
+    topic = Topic.FOUR_VELOCITIES
+    for group, (name, text) in enumerate((("slow", "1"), ("fast", "1/2"))):
+        claim = _exponent(topic, f"Below p₁*: decay exponent of the {name} species", text)
+        yield from _power_law(replace(claim, exact=None), rows.get(("Below", group), []))
+    claim = Claim(
+        topic,
+        "Above p₁*: the slow species is left, and decays as two velocities do; its exponent",
+        Quoted.formula(1 / 2, CONVERSE),
+        resolution=RESOLUTION["1/2"],
+    )
+    yield from _power_law(claim, rows.get(("Above", 0), []))
+    yield from _fast_minority(rows.get(("Above", 1), []))
+
+
+def _fast_minority(rows: list[Row]) -> Iterator[Finding]:
+    """The paper gives this species no law, so any decay that outruns the slow one's will do."""
+    topic, least = Topic.FOUR_VELOCITIES, 1 / 2 + RESOLUTION["1/2"]
+    statement = "Above p₁*: the fast species dies out first, with an exponent clearly above 1/2"
+    claim = Claim(topic, statement, Quoted.at_least(least, CONVERSE))
+    law = Claim.ours(topic, "Above p₁*: how the fast species decays")
+    if steep := _steep(rows):
+        yield from (one.observed(steep, FASTER, holds=True) for one in (claim, law))
+    else:
+        yield from (finding for one in (claim, law) for finding in one.against(rows))
+
+
+def _steep(rows: list[Row]) -> Row | None:
+    """Return a row that decays faster than any power, unless another has a fitted exponent."""
+    if any(row.trusted for row in rows):
+        return None
+    return next((row for row in rows if row.status.startswith(FASTER)), None)
 
 
 def _power_law(claim: Claim, rows: list[Row]) -> Iterator[Finding]:
     """Judge an exponent, which a decay found to be faster than any power refutes."""
-    steep = [row for row in rows if row.status.startswith(FASTER)]
-    if steep and not any(row.trusted for row in rows):
-        yield claim.observed(steep[0], FASTER, holds=False)
+    if steep := _steep(rows):
+        yield claim.observed(steep, FASTER, holds=False)
     else:
         yield from claim.against(rows)
 
 
 def _spacing(law: str, cases: list[Case]) -> Iterator[Finding]:
-    claim = _exponent(Topic.SPACING, f"With {law} gaps, two velocities decay as before", "1/2")
+    claim = same_with_gaps(law, "two velocities keep the exponent 1/2", 1 / 2, RESOLUTION["1/2"])
     yield from claim.against(case.alpha(0) for case in cases if _balanced(case))
-    claim = _exponent(Topic.SPACING, f"With {law} gaps, α at p₀ = 1/4 is as before", "2/3")
+    claim = same_with_gaps(law, "α at p₀ = 1/4 is still 2/3", 2 / 3, RESOLUTION["2/3"])
     critical = [case for case in cases if case.is_symmetric(3) and _delta(case) == 0]
     yield from claim.against(case.alpha(group) for case in critical for group in (0, 1))

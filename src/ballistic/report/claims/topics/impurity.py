@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from ballistic.analysis.impurity.laws import NEAR_ONE
-from ballistic.report.claims.claim import Claim, Finding, Topic
+from ballistic.report.claims import precision
+from ballistic.report.claims.claim import Claim, Finding, Standing, Topic
 from ballistic.report.claims.evidence import Evidence, Row
 from ballistic.report.claims.rule import Quoted
 
@@ -20,7 +21,7 @@ def _slow(evidence: Evidence) -> Iterator[Finding]:
     yield from Claim(
         Topic.SLOW_IMPURITY,
         "Survival follows the Bessel formula; simulated over formula, averaged in time",
-        Quoted.written("1"),
+        Quoted.formula(1, "S(t, w), a product of Bessel functions"),
         exact=1.0,
         resolution=0.05,
     ).against(evidence.rows(KIND, "exact_survival_ratio"))
@@ -47,15 +48,16 @@ def _survival(evidence: Evidence) -> Iterator[Finding]:
     yield from Claim(
         Topic.FAST_IMPURITY,
         "Curves for w near 1 collapse against ln²t/ln β; their relative spread in ln S",
-        Quoted.at_most(0.1, "good collapse"),
-        note="The paper gives no number; a spread below a tenth counts as good.",
+        Quoted.at_most(0.1, "“good data collapse”"),
+        note="The paper gives no number. We ask for a spread below a tenth, where S < 10⁻¹⁰.",
     ).against(evidence.rows(KIND, "collapse_spread"))
     yield from Claim(
         Topic.FAST_IMPURITY,
         "−ln S ≈ a·ln²t/ln β; the coefficient a",
-        Quoted.written("3/4"),
+        Quoted.formula(3 / 4, "1/(4/3)"),
         note="The paper weighs a triangle by the density x^(−3/2) of its base. The probability "
         "of a base of that order is x^(−1/2), with which the same argument gives 1/4.",
+        standing=Standing.HEURISTIC,
     ).against(_near_one(evidence, "log_squared_coefficient"))
 
 
@@ -63,20 +65,23 @@ def _death(evidence: Evidence) -> Iterator[Finding]:
     yield from Claim(
         Topic.FAST_IMPURITY,
         "The mean lifetime at w = 1.0002",
-        Quoted.written("340", rounding=5),
-        note="The paper says “approximately” and gives no error. Its 10⁷ plain samples of so "
-        "heavy a tail scatter by more than the difference.",
+        Quoted.written("≈ 340", rounding=precision.MEAN_LIFETIME),
+        note="The mean of the paper’s 10⁷ plain samples of so heavy a tail is good to about "
+        f"{precision.MEAN_LIFETIME:g}.",
     ).against(row for row in evidence.rows(KIND, "mean_lifetime") if row.get("w") == 1.0002)
     yield from Claim(
         Topic.FAST_IMPURITY,
         "The mean lifetime grows as a power of β; the exponent as w → 1",
         Quoted.written("2/3"),
         note="Fitted with a free power of ln β. The first triangles alone give √β·ln β.",
+        standing=Standing.HEURISTIC,
     ).against(evidence.rows(KIND, "mean_lifetime_exponent"))
     yield from Claim(
         Topic.FAST_IMPURITY,
-        "The same exponent from a straight line over the paper's range, 1.0002 ≤ w ≤ 1.005",
-        Quoted.written("2/3"),
+        "Simulated mean lifetimes follow a power of β; the slope over 1.0002 ≤ w ≤ 1.005",
+        Quoted.written("2/3", rounding=precision.LIFETIME_EXPONENT),
+        note="The paper names no range for this; these are the w that it simulated. Its 10⁷ "
+        f"plain samples fix the slope to about {precision.LIFETIME_EXPONENT:g}.",
     ).against(evidence.rows(KIND, "mean_lifetime_exponent_window", fit_window=(1.0002, 1.005)))
     yield from Claim(
         Topic.FAST_IMPURITY,

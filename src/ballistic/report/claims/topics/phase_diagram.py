@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from ballistic.report.claims import Claim, Evidence, Finding, Quoted, Topic
+from ballistic.report.claims import Claim, Evidence, Finding, Quoted, Standing, Topic
+from ballistic.report.claims.precision import FRACTION
 from ballistic.theory import heuristic_tricritical
 
 KIND = "phase-diagram"
@@ -21,22 +22,29 @@ def findings(evidence: Evidence) -> Iterator[Finding]:
     ).against(evidence.rows(KIND, "p_plus_critical", v_plus=1))
 
     p0, p_plus = (evidence.rows(KIND, f"{name}_critical", v_plus=2) for name in ("p0", "p_plus"))
-    yield from _claim("At v₊ = 2 the tricritical p₀ is about 1/4", "0.25").against(p0)
-    yield from _claim("At v₊ = 2 the tricritical p₊, as simulated", "0.402").against(p_plus)
+    for name, text, rows in (("p₀", "≈ 1/4", p0), ("p₊", "≈ 0.402", p_plus)):
+        yield from Claim(
+            Topic.ASYMMETRIC,
+            f"At v₊ = 2 the tricritical {name}, as simulated",
+            Quoted.written(text, rounding=FRACTION),
+            resolution=RESOLUTION,
+            note=f"The paper resolves a critical fraction to about {FRACTION}.",
+        ).against(rows)
     yield from Claim(
         Topic.ASYMMETRIC,
-        "At v₊ = 2 the tricritical p₊, from the heuristic",
+        "At v₊ = 2 the tricritical p₊, from counting collisions",
         Quoted.formula(heuristic_tricritical(2)[1], "5/12"),
         resolution=RESOLUTION,
-        note="The paper offers this only as an approximation.",
+        standing=Standing.HEURISTIC,
     ).against(p_plus)
 
     # The strongest test of the conjecture is the most asymmetric model that was measured.
     asymmetric = [row for row in evidence.rows(KIND, "p0_critical") if not row.matches(v_plus=1)]
     asymmetric.sort(key=lambda row: (row.trusted, abs(math.log(row.get("v_plus")))))
-    conjecture = _claim("The tricritical p₀ stays at exactly 1/4 when v₊ is not 1", "1/4")
-    yield from conjecture.against(asymmetric[-1:])
-
-
-def _claim(statement: str, paper: str) -> Claim:
-    return Claim(Topic.ASYMMETRIC, statement, Quoted.written(paper), resolution=RESOLUTION)
+    yield from Claim(
+        Topic.ASYMMETRIC,
+        "The tricritical p₀ stays at exactly 1/4 when v₊ is not 1",
+        Quoted.written("1/4"),
+        resolution=RESOLUTION,
+        note="The paper calls this equality apparent.",
+    ).against(asymmetric[-1:])

@@ -11,7 +11,7 @@ def findings(evidence: Evidence) -> Iterator[Finding]:
     yield from Claim(
         Topic.TWO_VELOCITIES,
         "The partner is the (2n + 1)-th neighbour with probability f_n; simulated over formula",
-        Quoted.written("1"),
+        Quoted.formula(1, "f_n = 2^(−2n−1)·(2n)!/(n!(n + 1)!)"),
         exact=1.0,
         resolution=0.05,
     ).against(evidence.rows("spacetime", "partner_ratio"))
