@@ -1,13 +1,15 @@
 """The time grid that all curves share: 1, 1.25, 1.5 and 1.75 times each power of two."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from functools import cache
 
 from ballistic.errors import InputError
 
 MIN_TIME = 1 / 16
 MAX_TIME = 1e10
-# The times between which the paper fits the four-velocity exponent.
+# The times between which the paper fits the four-velocity exponent, with the slow speed as 1.
 PAPER_WINDOW = (1e2, 1e4)
 MANTISSA_BITS = 2
 TIMES_PER_OCTAVE = 1 << MANTISSA_BITS
@@ -35,3 +37,21 @@ def time_grid(t_max: float) -> tuple[float, ...]:
 def last_grid_time(t_max: float) -> float:
     """Return the time to which a run that asks for `t_max` is simulated."""
     return time_grid(t_max)[-1]
+
+
+def paper_window(velocities: Iterable[float]) -> tuple[float, float]:
+    """Return the paper's window for these velocities, whose slowest speed is its unit.
+
+    >>> paper_window([-1, -0.5, 0, 0.5, 1])
+    (200.0, 20000.0)
+    """
+    slowest = min((abs(velocity) for velocity in velocities if velocity), default=1.0)
+    return PAPER_WINDOW[0] / slowest, PAPER_WINDOW[1] / slowest
+
+
+def meeting_time(velocities: Iterable[float]) -> float:
+    """Return the time in which the two nearest velocities close a mean gap.
+
+    Until then they act as one species, and the gas decays as a simpler one would.
+    """
+    return max((1 / (b - a) for a, b in itertools.pairwise(sorted(velocities))), default=0.0)
