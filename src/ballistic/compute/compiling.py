@@ -1,15 +1,15 @@
 """Let one worker of a node compile a kernel, while the others wait to load it from the cache."""
 
 import fcntl
-import hashlib
 import os
-import tempfile
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from numba.core import event
+
+from ballistic.kernels.cache import cache_folder
 
 # All the waiting that one process will ever do. The holder may be suspended, and compiling twice
 # only wastes time.
@@ -38,32 +38,31 @@ class _Turnstile(event.Listener):
     def on_end(self, _: event.Event) -> None:
         with self._guard:
             if self._depth == 1:
-                fcntl.flock(self._descriptor, fcntl.LOCK_UN)
+                with suppress(OSError):
+                    fcntl.flock(self._descriptor, fcntl.LOCK_UN)
             self._depth = max(0, self._depth - 1)
 
     def _wait_for_turn(self) -> None:
         while self._patience > 0:
-            with suppress(BlockingIOError):
+            try:
                 fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 return
-            time.sleep(POLL_SECONDS)
-            self._patience -= POLL_SECONDS
+            except BlockingIOError:
+                time.sleep(POLL_SECONDS)
+                self._patience -= POLL_SECONDS
+            except OSError:  # the file system has no locks
+                self._patience = 0
 
 
-def lock_path() -> Path:
-    """Return the lock of this user and installation, whose workers share a cache."""
-    installation = hashlib.sha256(os.fsencode(Path(__file__).parent)).hexdigest()[:8]
-    return Path(tempfile.gettempdir()) / f"ballistic-compiling-{os.getuid()}-{installation}.lock"
+def lock_path() -> Path | None:
+    """Return the lock of the workers that share a cache. Without one, waiting gains nothing."""
+    folder = cache_folder()
+    return folder and folder / "compiling.lock"
 
 
 def take_turns() -> None:
-    """Make this process take turns in compiling with the other workers on this node."""
-    if not _installed.acquire(blocking=False):
-        return
-    try:
-        descriptor = os.open(lock_path(), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
-        fcntl.flock(descriptor, fcntl.LOCK_UN)  # fails where the file system has no locks
-    except OSError:
-        return
-    if os.fstat(descriptor).st_uid == os.getuid():
-        event.register("numba:compiler_lock", _Turnstile(descriptor))
+    """Make this process take turns in compiling with the other workers that share its cache."""
+    if _installed.acquire(blocking=False) and (path := lock_path()):
+        with suppress(OSError):
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+            event.register("numba:compiler_lock", _Turnstile(descriptor))

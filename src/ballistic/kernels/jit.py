@@ -1,15 +1,14 @@
-"""The one place that sets numba's options and chooses its cache."""
+"""The one place that sets numba's options."""
 
-import hashlib
-import os
-import stat
-import tempfile
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import config
+from numba.core.compiler_lock import global_compiler_lock
+
+from ballistic.kernels.cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,41 +18,33 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": F
 
 def kernel(function: Function) -> Function:
     """Compile an entry point, and keep its machine code between runs."""
-    folder = _cache_folder()
-    # numba reads this setting while it decorates; other users of numba keep their own.
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = previous
+    compiled = _compile_on_call(function)
+    compiled._cache = cache_for(function)
+    return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:
     """Compile a named step that is inlined into the kernels that call it."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    return cast(Function, _compile_on_call(function, inline="always"))
 
 
-@cache
-def _cache_folder() -> Path | None:
-    """Return a private folder on local disk, or None where there is none.
+def _compile_on_call(function: Callable[..., Any], **options: Any) -> Any:
+    decorate = numba.njit(**_OPTIONS, **options)
+    if not getattr(config, "DISABLE_JIT", False):
+        return decorate(function)
+    with _jit_enabled():
+        compiled: Any = decorate(function)
+    compiled.compile = _jit_enabled()(compiled.compile)
+    return compiled
 
-    numba's default cache races on network file systems and does not notice an edit to a
-    function in another file, so the folder is named after all the kernels' source.
-    """
-    digest = hashlib.sha256()
-    here = Path(__file__).parent
-    for source in [*sorted(here.glob("*.py")), here.parent / "model" / "times.py"]:
-        digest.update(source.read_bytes())
-    root = Path(tempfile.gettempdir()) / f"ballistic-numba-{os.getuid()}"
-    folder = root / digest.hexdigest()[:16]
-    try:
-        root.mkdir(mode=0o700, exist_ok=True)
-        found = root.lstat()
-        # The cache holds code, so nobody else may be able to write to it.
-        if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o022:
-            return None
-        folder.mkdir(exist_ok=True)
-    except OSError:
-        return None
-    return folder
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Leave NUMBA_DISABLE_JIT to the user's own code: vector kernels cannot run as Python."""
+    settings: Any = config
+    with global_compiler_lock:
+        disabled, settings.DISABLE_JIT = settings.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            settings.DISABLE_JIT = disabled
