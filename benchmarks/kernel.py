@@ -1,5 +1,8 @@
 """The kernel on one core, beside compiled baselines and on inputs that might slow it down."""
 
+import os
+import subprocess
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -8,10 +11,10 @@ from unittest.mock import patch
 
 import numba
 import numpy as np
-from llvmlite.binding import get_host_cpu_name
 
 from ballistic.kernels import stream
 from ballistic.kernels.particles import BLOCK, ParticleSource, draw_block, particle_source
+from ballistic.kernels.target import CPU_NAME, HAS_AVX512
 from ballistic.model import POISSON, Distribution, Mixture, Point
 from ballistic.sampling import make_point, sampler_for
 from benchmarks.baselines import agrees_with_annihilate, run_baseline
@@ -20,6 +23,7 @@ PAPER_PARTICLES = 500_000
 T_MAX = 1e5
 ROUNDS = 25
 STAGES = ("feed", "pair_off", "settle_pairs", "retire")
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi2,+popcnt"}
 SAMPLER = sampler_for("lifetimes")
 
 THREE = Mixture.symmetric(p0=0.25)
@@ -138,15 +142,28 @@ def profiles() -> None:
         print(f"  t_max = {t_max:<32.0e} {1 - SAMPLER.particles(point) / profile(point)[1]:7.1%}")
 
 
-def main() -> None:
-    print(
-        f"CPU: {get_host_cpu_name()}; t_max = {T_MAX:g}; baselines of {PAPER_PARTICLES:,} particles"
-    )
-    against_baselines("Three velocities, p0 = 1/4", THREE, ("heap", "sticks", "stack"))
-    against_baselines("Four velocities, ε = 1/2, p1 = 0.385", FOUR, ("heap", "sticks"))
-    cliffs()
-    profiles()
+def held_to_avx2() -> None:
+    """Only the kernel is held back, in a process of its own; the heap stays native."""
+    if not HAS_AVX512:
+        print("There is no AVX-512 to turn off, so the ratios above are those of AVX2 or NEON.")
+        return
+    print("Held to AVX2", flush=True)
+    command = [sys.executable, "-m", "benchmarks.kernel", "--heap-only"]
+    subprocess.run(command, env=os.environ | AVX2, check=True)
+
+
+def main(heap_only: bool) -> None:
+    print(f"CPU: {CPU_NAME}; t_max = {T_MAX:g}; baselines of {PAPER_PARTICLES:,} particles")
+    for title, mixture, others in (
+        ("Three velocities, p0 = 1/4", THREE, ("sticks", "stack")),
+        ("Four velocities, ε = 1/2, p1 = 0.385", FOUR, ("sticks",)),
+    ):
+        against_baselines(title, mixture, ("heap",) if heap_only else ("heap", *others))
+    if not heap_only:
+        held_to_avx2()
+        cliffs()
+        profiles()
 
 
 if __name__ == "__main__":
-    main()
+    main(heap_only="--heap-only" in sys.argv)

@@ -20,16 +20,19 @@ from numpy.typing import NDArray
 
 from ballistic.kernels.jit import kernel, step
 from ballistic.kernels.particles import BLOCK
-from ballistic.kernels.simd import WIDE, append, bits_of, load_wide, pack_mask
+from ballistic.kernels.simd import WIDE, append, bits_of, larger, load_wide, pack_mask, smaller
 
 single = np.float32
 Singles = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 
+# Extreme particles are located to within a group of this many. It is a multiple of `WIDE`, and
+# the same on every CPU, so that every CPU removes the same pairs.
+GROUP = 16
 # Particles start at this index; sentinels stand before and after them.
-PAD = WIDE
-ROOM = PAD + BLOCK + 2 * WIDE
+PAD = GROUP
+ROOM = PAD + BLOCK + 2 * GROUP
 ALL_LANES = (1 << WIDE) - 1
 
 # A sketched velocity lies between these, and its lowest bits hold the particle's index.
@@ -56,7 +59,7 @@ class SieveSpace(NamedTuple):
 
     #: Two sketches, each a row of positions and a row of velocities.
     sketches: Singles
-    #: For each vector, how near the nearest extreme particle may be on the left, and the right.
+    #: For each group, how near the nearest extreme particle may be on the left, and the right.
     threats: Singles
     #: The pairs found, with the index of one particle in each half of an entry.
     pairs: Indices
@@ -73,10 +76,10 @@ class _Limits(NamedTuple):
 
 @step
 def sieve_space() -> SieveSpace:
-    raw = np.empty(4 * ROOM + WIDE, single)
+    raw = np.empty(4 * ROOM + GROUP, single)
     start = -np.int64(raw.ctypes.data) % 64 // 4  # so that each row starts on a cache line
     sketches = raw[start : start + 4 * ROOM].reshape(4, ROOM)
-    threats = np.empty((2, ROOM // WIDE), single)
+    threats = np.empty((2, ROOM // GROUP), single)
     return SieveSpace(sketches, threats, np.empty(BLOCK // 2 + WIDE, np.uint32))
 
 
@@ -101,22 +104,28 @@ def _post_sentinels(x: Singles, v: Singles, end: int, length: float) -> None:
     """Stand in for the unknown outside with the worst it could send, from the block's edges."""
     for k in range(PAD):
         x[k], v[k] = 0, FASTEST
-    for k in range(2 * WIDE):
+    for k in range(2 * GROUP):
         x[np.uint64(end + k)], v[np.uint64(end + k)] = length, SLOWEST
 
 
 @step
 def _find_threats(x: Singles, v: Singles, end: int, limits: _Limits, threats: Singles) -> None:
-    """Place each extreme particle at the nearer end of its vector, which is safe and quick."""
-    vectors = (end + WIDE - 1) // WIDE
+    """Place each extreme particle at the nearer end of its group, which is safe and quick."""
+    groups = (end + GROUP - 1) // GROUP
     from_left, from_right = single(0), single(limits.length)
-    for k in range(1, vectors):
-        if pack_mask(load_wide(v, k * WIDE) > limits.high):
-            from_left = x[k * WIDE + WIDE - 1]
+    for k in range(1, groups):
+        fast = 0
+        for lane in range(0, GROUP, WIDE):
+            fast |= pack_mask(load_wide(v, k * GROUP + lane) > limits.high)
+        if fast:
+            from_left = x[k * GROUP + GROUP - 1]
         threats[0, k] = from_left
-    for k in range(vectors - 1, 0, -1):
-        if pack_mask(load_wide(v, k * WIDE) < limits.low):
-            from_right = x[k * WIDE]
+    for k in range(groups - 1, 0, -1):
+        slow = 0
+        for lane in range(0, GROUP, WIDE):
+            slow |= pack_mask(load_wide(v, k * GROUP + lane) < limits.low)
+        if slow:
+            from_right = x[k * GROUP]
         threats[1, k] = from_right
 
 
@@ -145,20 +154,19 @@ def _pass(
         closing = left_speed - v1
         t = (right - x0) / closing
         left, right = left + left_speed * t, right + right_speed * t
-        clear = (closing > 0.0) & (t < limits.t_max)
-        for k in range(1, reach + 1):
-            clear = clear & (load_wide(x, i - k) + load_wide(v, i - k) * t < left)
-            clear = clear & (load_wide(x, i + 1 + k) + load_wide(v, i + 1 + k) * t > right)
+        # How far anybody else can get by then, from each side.
         far_left, far_right = load_wide(x, i - 1 - reach), load_wide(x, i + 2 + reach)
-        left_clear, right_clear = far_left + FASTEST * t < left, far_right + SLOWEST * t > right
+        from_left, from_right = far_left + FASTEST * t, far_right + SLOWEST * t
         if watchful:
-            left_clear = left_clear | (far_left + limits.high * t < left) & (
-                threats[0, i // WIDE] + FASTEST * t < left
-            )
-            right_clear = right_clear | (far_right + limits.low * t > right) & (
-                threats[1, i // WIDE] + SLOWEST * t > right
-            )
-        sure = pack_mask(clear & left_clear & right_clear)
+            fastest = threats[0, i // GROUP] + FASTEST * t
+            slowest = threats[1, i // GROUP] + SLOWEST * t
+            from_left = smaller(from_left, larger(far_left + limits.high * t, fastest))
+            from_right = larger(from_right, smaller(far_right + limits.low * t, slowest))
+        for k in range(1, reach + 1):
+            from_left = larger(from_left, load_wide(x, i - k) + load_wide(v, i - k) * t)
+            from_right = smaller(from_right, load_wide(x, i + 1 + k) + load_wide(v, i + 1 + k) * t)
+        meeting = (closing > 0.0) & (t < limits.t_max)
+        sure = pack_mask(meeting & (from_left < left) & (from_right > right))
         found = append(pairs, found, bits_of(v0) & INDEX_MASK | bits_of(v1) << 16, sure)
 
         # A pair that starts in the last lane ends in the next vector.

@@ -11,13 +11,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.extending import lower_builtin, register_model, type_callable
 
-# As many doubles, and singles, as fill 512 bits.
+from ballistic.kernels.compress import COMPRESSED_AT_ONCE, compress
+from ballistic.kernels.jit import step
+from ballistic.kernels.target import HAS_AVX512
+
+# Part of the samplers, since the generator has this many lanes on every CPU.
 LANES = 8
-WIDE = 16
+# The singles in a wide vector. More than the registers hold would spill them to memory.
+WIDE = 16 if HAS_AVX512 else 8
 _INT32 = ir.IntType(32)
 # numba's annotations keep the typing context as a parameter, which callers do not pass.
 intrinsic: Any = extending.intrinsic
@@ -152,6 +156,16 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return chosen(mask, chosen, chosen), lambda context, builder, _, args: builder.select(*args)
 
 
+@step
+def larger(first: Any, second: Any) -> Any:
+    return where(first > second, first, second)
+
+
+@step
+def smaller(first: Any, second: Any) -> Any:
+    return where(first < second, first, second)
+
+
 @intrinsic
 def bits_of(_: Any, vector: Any) -> Any:
     """Reinterpret singles as unsigned integers."""
@@ -197,22 +211,21 @@ def pack_mask(_: Any, mask: Any) -> Any:
 def append(_: Any, array: Any, length: Any, vector: Any, lanes: Any) -> Any:
     """Write the lanes whose bits are set from ``array[length]`` on, and return the new length.
 
-    It overwrites `WIDE` entries, since a whole-vector store is far faster than a masked one on
-    some CPUs.
+    It may overwrite `WIDE` entries, since a whole-vector store is far faster than a masked one
+    on some CPUs.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        target, start, values, chosen = args
-        bits = builder.trunc(chosen, ir.IntType(WIDE))
-        mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), WIDE))
-        element = {types.float32: "f32", types.uint32: "i32"}[array.dtype]
-        compress = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(values.type, [values.type, mask.type, values.type]),
-            f"llvm.experimental.vector.compress.v{WIDE}{element}",
-        )
-        packed = builder.call(compress, [values, mask, ir.Constant(values.type, ir.Undefined)])
-        builder.store(packed, _address(context, builder, array, target, start, WIDE), align=1)
-        return builder.add(start, builder.zext(builder.ctpop(bits), start.type))
+        target, end, values, chosen = args
+        values, count = builder.bitcast(values, ir.VectorType(_INT32, WIDE)), COMPRESSED_AT_ONCE
+        for first in range(0, WIDE, count):
+            bits = builder.lshr(chosen, chosen.type(first))
+            bits = builder.and_(bits, chosen.type((1 << count) - 1))
+            piece = _shuffle(builder, values, values, list(range(first, first + count)))
+            address = _address(context, builder, array, target, end, count)
+            packed = compress(builder, piece, bits)
+            builder.store(builder.bitcast(packed, address.type.pointee), address, align=1)
+            end = builder.add(end, builder.ctpop(bits))
+        return end
 
     return types.intp(array, types.intp, Vector(array.dtype, WIDE), types.int64), emit
