@@ -3,6 +3,7 @@ PYTHON ?= python3
 CONFIG ?= config/config.yaml
 CORES ?= all
 TEST_WORKERS ?= 2
+ARM_CPUS ?= sve neon
 VENV ?= .venv
 
 PY := "$(VENV)/bin/python"
@@ -19,7 +20,7 @@ endef
 COMPILE_PINS := $(PY) -m uv pip compile --quiet --system-certs --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pins" pyproject.toml
 
-.PHONY: run paper reference install test lint benchmark calibrate schema pins help
+.PHONY: run paper reference install test test-arm lint benchmark calibrate schema pins help
 .NOTPARALLEL:
 
 run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
@@ -36,6 +37,14 @@ install: $(RUNTIME) ## only set up the environment
 
 test: $(DEV) ## run the tests; ARGS go to pytest
 	$(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile $(ARGS)
+
+# Emulation cannot start a second Python, which the test of another CPU needs.
+test-arm: $(VENV)/.created ## run the golden counts on an emulated ARM, with and without SVE
+	for cpu in $(ARM_CPUS); do \
+		PYTHON=$(PY) scripts/on-arm $$cpu -m pytest --noconftest -p no:cacheprovider -v \
+			-k "not another_cpu" tests/kernels/test_simd.py tests/*/test_*golden*.py $(ARGS) \
+			|| exit; \
+	done
 
 lint: $(DEV) ## check style, types and the workflow
 	$(PY) -m ruff check .
@@ -58,7 +67,7 @@ pins: $(VENV)/.created ## regenerate requirements/ from pyproject.toml; ARGS=--u
 	$(COMPILE_PINS) --constraints requirements/dev.txt --output-file requirements/runtime.txt
 
 help: ## list the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1: /p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## /\1: /p' Makefile
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

@@ -1,51 +1,79 @@
-"""The counts of version 1 of the lifetimes sampler. If they change, raise its version."""
+"""The counts of each sampler's version. If they change, raise that version: stores hold the old.
 
-import hashlib
+`make test-arm` runs this file too, where only numba, SciPy, xarray and pytest are installed.
+"""
+
 import json
 import os
 import platform
 import subprocess
 import sys
+from importlib import import_module
+from pkgutil import iter_modules
 
 import numpy as np
 import pytest
 
+from ballistic import sampling
 from ballistic.model import Mixture, Spacing
 from ballistic.sampling import make_point, sampler_for
+from ballistic.sampling.fast_impurity import fast_impurity_point
+from ballistic.sampling.partners import partner_point
+from ballistic.sampling.probes import probe_point
+from ballistic.sampling.proof import counts_digest, prove
 
-CASES = {
-    "three": (Mixture.symmetric(p0=0.25), Spacing()),
-    "four": (Mixture.symmetric(p1=0.38, epsilon=1 / 1.1), Spacing()),
-    "saturating": (Mixture.symmetric(p0=0.5), Spacing("uniform")),
-    "asymmetric": (Mixture.asymmetric(p0=0.25, p_plus=0.4, v_plus=2), Spacing("gamma", 0.5)),
-    "many": (Mixture.general(np.arange(64) / 7, np.full(64, 1 / 64)), Spacing("gamma", 4)),
-}
+
+def gas(mixture, *law, observable="lifetimes"):
+    return make_point(
+        mixture.distribution, t_max=32768, seed=1, spacing=Spacing(*law), observable=observable
+    )
+
+
+ASYMMETRIC = Mixture.asymmetric(p0=0.25, p_plus=0.4, v_plus=2)
+MANY = Mixture.general(np.arange(64) / 7, np.full(64, 1 / 64))
+FROZEN = Mixture.symmetric(p0=0.28)
+# A point's id holds its sampler's version, and so does the digest.
 GOLDEN = {
-    1: {
-        "three": "43313a927f892d7e",
-        "four": "fc6aaa06815d9994",
-        "saturating": "d1f3a2e743a50d01",
-        "asymmetric": "3a93daa22bab3911",
-        "many": "898b24ad4e0bbd61",
-    },
+    "three": (gas(Mixture.symmetric(p0=0.25)), "43313a927f892d7e"),
+    "four": (gas(Mixture.symmetric(p1=0.38, epsilon=1 / 1.1)), "fc6aaa06815d9994"),
+    "saturating": (gas(Mixture.symmetric(p0=0.5), "uniform"), "d1f3a2e743a50d01"),
+    "asymmetric": (gas(ASYMMETRIC, "gamma", 0.5), "3a93daa22bab3911"),
+    "many": (gas(MANY, "gamma", 4), "898b24ad4e0bbd61"),
+    "survivors": (gas(FROZEN, observable="survivors"), "6343280f4bf18ea1"),
+    "uniform survivors": (gas(FROZEN, "uniform", observable="survivors"), "6793207b9ccf025b"),
+    "barely fast impurity": (fast_impurity_point(1.0002, seed=1), "bb5a2bf123815c47"),
+    "fast impurity": (fast_impurity_point(3, seed=1), "91749cd3b12dd574"),
+    "probes": (probe_point(0.5, t_max=100, seed=1), "d83de2f32723065f"),
+    "partners": (partner_point(seed=1), "3ca6a898daf3e454"),
 }
+OBSERVABLES = [
+    module.name
+    for module in iter_modules(sampling.__path__)
+    if hasattr(import_module(f"ballistic.sampling.{module.name}"), "SAMPLER")
+]
 
 
-def digests():
-    found = {}
-    for name, (mixture, spacing) in CASES.items():
-        point = make_point(mixture.distribution, t_max=32768, seed=1, spacing=spacing)
-        alive = sampler_for("lifetimes").sample(point, 3)["alive"].astype("<i8")
-        found[name] = hashlib.sha256(point.id.encode() + alive.tobytes()).hexdigest()[:16]
-    return found
+def digest(point):
+    counts = sampler_for(point.observable).sample(point, 3)
+    assert all(array.dtype == np.int64 for array in counts.values())
+    return counts_digest(point, counts)
 
 
-def test_the_counts_belong_to_the_sampler_version():
-    assert digests() == GOLDEN[sampler_for("lifetimes").version]
+@pytest.mark.parametrize("name", GOLDEN)
+def test_the_counts_belong_to_the_sampler_version(name):
+    point, known = GOLDEN[name]
+    assert digest(point) == known
+
+
+@pytest.mark.parametrize("observable", OBSERVABLES)
+def test_every_sampler_has_golden_counts_and_proves_itself(observable):
+    for cases in (GOLDEN.values(), sampler_for(observable).known_counts()):
+        assert observable in {point.observable for point, _ in cases}
+    prove(observable)
 
 
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+fma")])
-def test_counts_do_not_depend_on_the_cpu(cpu, features):
+def test_another_cpu_gives_the_same_counts(cpu, features):
     from llvmlite.binding import get_host_cpu_features
 
     if features and not (platform.machine() == "x86_64" and get_host_cpu_features()["avx2"]):
@@ -54,8 +82,10 @@ def test_counts_do_not_depend_on_the_cpu(cpu, features):
     printed = subprocess.run(
         [sys.executable, __file__], env=environment, capture_output=True, text=True, check=True
     )
-    assert json.loads(printed.stdout) == GOLDEN[sampler_for("lifetimes").version]
+    assert json.loads(printed.stdout) == {name: known for name, (_, known) in GOLDEN.items()}
 
 
 if __name__ == "__main__":
-    print(json.dumps(digests()))
+    for observable in OBSERVABLES:
+        prove(observable)
+    print(json.dumps({name: digest(point) for name, (point, _) in GOLDEN.items()}, indent=1))

@@ -1,4 +1,3 @@
-import hashlib
 import math
 
 import numpy as np
@@ -15,30 +14,7 @@ from ballistic.analysis.impurity.laws import compare_survival
 from ballistic.errors import InputError
 from ballistic.kernels.arrangement import fates
 from ballistic.kernels.background import draw_background, probe_lifetimes
-from ballistic.sampling import sample_replicas
-from ballistic.sampling.fast_impurity import TIMES, fast_impurity_point
-from ballistic.sampling.partners import partner_point
-from ballistic.sampling.probes import probe_point
-
-# If a digest changes, raise that sampler's version: stored replicas no longer match.
-GOLDEN = [
-    (fast_impurity_point(1.0002, seed=1), "54074c40865a16ed"),
-    (fast_impurity_point(3, seed=1), "c3569f592b93b82e"),
-    (probe_point(0.5, t_max=100, seed=1), "13cbdfe0c1b1c525"),
-    (partner_point(seed=1), "5ce0e6a24b969c4b"),
-]
-
-
-def digest(point):
-    counts = sample_replicas(point, 3, 4)
-    assert all(array.dtype == np.int64 for array in counts.values())
-    arrays = (counts[name].values.astype("<i8").tobytes() for name in sorted(counts))
-    return hashlib.sha256(b"".join(arrays)).hexdigest()[:16]
-
-
-@pytest.mark.parametrize(("point", "expected"), GOLDEN)
-def test_version_one_gives_these_counts(point, expected):
-    assert (point.sampler_version, digest(point)) == (1, expected)
+from ballistic.sampling.fast_impurity import TIMES
 
 
 def test_the_background_is_poisson_and_balanced():

@@ -1,5 +1,3 @@
-import hashlib
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,9 +8,6 @@ from ballistic.errors import InputError
 from ballistic.model import Mixture, Spacing
 from ballistic.sampling import make_point, sample_replicas, sampler_for
 from ballistic.sampling.boxes import BoxTally
-
-# If the counts change, with the lifetimes sampler's or alone, raise the sampler's version.
-GOLDEN = {1: {"poisson": "6343280f4bf18ea1", "uniform": "6793207b9ccf025b"}}
 
 
 def survivors(p0, t_max, law="poisson"):
@@ -79,11 +74,3 @@ def test_the_edge_loses_no_long_gap_and_cuts_no_box():
 def test_a_model_without_stationaries_is_refused():
     with pytest.raises(InputError, match="at rest"):
         sample_replicas(survivors(0, 16), 0, 1)
-
-
-@pytest.mark.parametrize("law", ["poisson", "uniform"])
-def test_the_counts_belong_to_the_sampler_version(law):
-    point, sampler = survivors(0.28, 32768, law), sampler_for("survivors")
-    counts = sampler.sample(point, 3)
-    data = b"".join(counts[name].astype("<i8").tobytes() for name in sorted(counts))
-    assert hashlib.sha256(point.id.encode() + data).hexdigest()[:16] == GOLDEN[sampler.version][law]

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from ballistic.errors import InputError
 from ballistic.model import MAX_TIME, Distribution, Point, canonical
 from ballistic.model.times import TIMES_PER_OCTAVE
+from ballistic.sampling.proof import KnownCounts
 from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
@@ -83,6 +84,9 @@ class FastImpurity:
             arrays[f"{name}_mantissa"] = np.asarray(np.ldexp(fraction, MANTISSA_BITS), np.int64)
             arrays[f"{name}_exponent"] = np.asarray(exponent - MANTISSA_BITS, np.int64)
         return arrays
+
+    def known_counts(self) -> KnownCounts:
+        return [(fast_impurity_point(1.1, seed=0), "6ece04b62f93d7fd")]
 
 
 def _level_edges(w: float) -> list[float]:

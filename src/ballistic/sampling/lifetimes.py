@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ballistic.model import Point, time_grid
-from ballistic.sampling.replicas import replica_seed
+from ballistic.model import Mixture, Point, Spacing, time_grid
+from ballistic.sampling.proof import KnownCounts
+from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
     import numpy as np
@@ -39,6 +40,23 @@ class Lifetimes:
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         return {"alive": self.stream(point, replica)}
+
+    def known_counts(self) -> KnownCounts:
+        def point(mixture: Mixture, t_max: float, *law: Any) -> Point:
+            return make_point(mixture.distribution, t_max=t_max, seed=0, spacing=Spacing(*law))
+
+        many = Mixture.general(range(64), [1 / 64] * 64)
+        return [
+            # Long enough to settle several times, and to carry particles over.
+            (point(Mixture.symmetric(p0=0.25), 131072), "f0e06b4e36501afa"),
+            # Where slow particles dominate, the sieve makes its watchful passes.
+            (point(Mixture.symmetric(p1=0.9, epsilon=0.01), 8192), "62274583461bcfe7"),
+            # Survivors abound, so a guard is chosen by depth.
+            (point(Mixture.symmetric(p0=0.75), 8192, "uniform"), "27695cff38d38c21"),
+            # The gamma law is drawn differently below shape 1, and so are many species.
+            (point(Mixture.general([-1, 2], [0.4, 0.6]), 2048, "gamma", 0.5), "90e78928ea3e6482"),
+            (point(many, 64, "gamma", 4), "d19d5b9970efff9c"),
+        ]
 
     def stream(
         self,

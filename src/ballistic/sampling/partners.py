@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ballistic.model import MAX_TIME, Point
 from ballistic.sampling.fast_impurity import BACKGROUND
+from ballistic.sampling.proof import KnownCounts
 from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
@@ -54,6 +55,9 @@ class Partners:
         near = distance[(distance > 0) & (distance <= NEIGHBOURS)]
         pairs = np.bincount(near - 1, minlength=NEIGHBOURS).astype(np.int64)
         return {"pairs": pairs, "right_movers": np.array(len(movers), np.int64)}
+
+    def known_counts(self) -> KnownCounts:
+        return [(partner_point(seed=0), "c408320f7991c27f")]
 
 
 SAMPLER = Partners()

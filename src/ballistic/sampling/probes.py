@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from ballistic.errors import InputError
 from ballistic.model import MIN_TIME, Point, time_grid
 from ballistic.sampling.fast_impurity import BACKGROUND, MAX_W
+from ballistic.sampling.proof import KnownCounts
 from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
@@ -73,6 +74,13 @@ class Probes:
         lives = probe_lifetimes(x, v, fates(x, v)[1], starts, dict(point.options)["w"])
         dead = np.searchsorted(np.sort(lives), time_grid(point.t_max), side="right")
         return {"alive": (probes - dead).astype(np.int64)}
+
+    def known_counts(self) -> KnownCounts:
+        # A slow probe is hit from both sides; a fast one also overtakes.
+        return [
+            (probe_point(0.5, t_max=1024, seed=0), "108836b330e8d3f1"),
+            (probe_point(1.5, t_max=1024, seed=0), "b7ca75c23b8c072f"),
+        ]
 
 
 SAMPLER = Probes()

@@ -33,6 +33,7 @@ class Sampler(Protocol):
     """An observable. Module ``ballistic.sampling.<observable>`` holds one as ``SAMPLER``.
 
     Only `sample` may import NumPy or a kernel: the other members run while a config is read.
+    One with compiled code also has a method ``known_counts``: see `ballistic.sampling.proof`.
     """
 
     @property
@@ -117,10 +118,12 @@ def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
     """Simulate replicas `start` to `stop` − 1 in this thread.
 
     Returns the sampler's integer arrays along a leading `replica` dimension, with the
-    attribute `particles_per_replica`.
+    attribute `particles_per_replica`. The first call for each observable proves its sampler.
     """
     import numpy as np
     import xarray as xr
+
+    from ballistic.sampling.proof import prove
 
     sampler = sampler_for(point.observable)
     if sampler.version != point.sampler_version:
@@ -129,6 +132,7 @@ def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
             f"sampler, but this installation has version {sampler.version}; "
             "install the same release everywhere"
         )
+    prove(point.observable)
     samples = [sampler.sample(point, replica) for replica in range(start, stop)]
     labels = {name: np.asarray(values) for name, values in sampler.coords(point).items()}
     return xr.Dataset(

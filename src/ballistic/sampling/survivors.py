@@ -8,9 +8,11 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from ballistic.errors import InputError
-from ballistic.model import Point
+from ballistic.model import Mixture, Point
 from ballistic.model.spacing import MIN_SHAPE
 from ballistic.sampling.lifetimes import SAMPLER as LIFETIMES
+from ballistic.sampling.proof import KnownCounts
+from ballistic.sampling.replicas import make_point
 
 if TYPE_CHECKING:
     import numpy as np
@@ -67,6 +69,11 @@ class Survivors:
             point, replica, lambda positions, species: tally.add(positions[species == stationary])
         )
         return {"window": np.asarray(window, np.int64), **tally.counts(), "alive": alive[:, -1]}
+
+    def known_counts(self) -> KnownCounts:
+        distribution = Mixture.symmetric(p0=0.3).distribution
+        point = make_point(distribution, t_max=4096, seed=0, observable="survivors")
+        return [*LIFETIMES.known_counts(), (point, "4ce6ca3ffaa754a5")]
 
     def _levels(self, point: Point) -> int:
         return int(self.particles(point) * LARGEST_BOX_SHARE).bit_length()
