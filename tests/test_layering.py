@@ -8,6 +8,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "src" / "ballistic"
 ORDER = [
     "errors",
+    "surroundings",
     "model",
     "kernels",
     "sampling",

@@ -39,6 +39,13 @@ def test_the_conda_environment_is_in_step():
     expected = [f"{CONDA_NAMES.get(each.name, each.name)}{each.specifier}" for each in wanted]
     assert sorted(conda) == sorted([f"python{PROJECT['requires-python']},<3.14", "pip", *expected])
     assert from_pip == {"pip": ["-e ."]}
+    of_steps = yaml.safe_load((ROOT / "workflow/envs/steps.yaml").read_text())["dependencies"]
+    assert sorted([*of_steps, "pip"]) == sorted(conda)
+
+
+def test_the_snakefile_asks_for_the_snakemake_that_the_package_does():
+    (least,) = re.findall(r'min_version\("(.*)"\)', (ROOT / "workflow/Snakefile").read_text())
+    assert f"snakemake>={least}" in PROJECT["dependencies"]
 
 
 def test_the_pins_meet_the_requirements_and_each_other():

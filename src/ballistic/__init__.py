@@ -16,6 +16,11 @@ _PACKAGES = ("analysis", "model", "theory")
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
+        from ballistic.errors import BallisticError
+        from ballistic.surroundings.systems import cannot_run
+
+        if _HOMES[name] == "api" and cannot_run():
+            raise BallisticError(cannot_run())
         return getattr(import_module(f"ballistic.{_HOMES[name]}"), name)
     if name in _PACKAGES:
         return import_module(f"ballistic.{name}")

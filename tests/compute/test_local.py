@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from ballistic.compute import forking
 from ballistic.errors import BallisticError
 from ballistic.sampling import Request
 
@@ -68,3 +69,11 @@ def test_a_store_that_cannot_be_written_is_refused_before_workers_start(bench):
         with pytest.raises(BallisticError, match="A file is in the way"):
             source.fetch(bench.requests)
         assert not multiprocessing.active_children()
+
+
+def test_workers_start_where_no_folder_takes_a_socket(bench, monkeypatch):
+    monkeypatch.setattr(forking, "_takes_socket", lambda _: False)
+    with bench.source(cores=1) as source:
+        bench.check(source)
+        (worker,) = multiprocessing.active_children()
+        assert isinstance(worker, multiprocessing.get_context("spawn").Process)

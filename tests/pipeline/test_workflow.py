@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from ballistic.config import parse_config
-from ballistic.pipeline.stamps import analysis_stamp, report_stamp
+from ballistic.pipeline.stamps import analysis_stamp, clear_stamps, report_stamp
 from ballistic.pipeline.workflow import Run
 
 A = {"name": "a", "kind": "curves", "p0": 0.25, "particles": 1e6, "t_max": 100}
@@ -62,3 +62,13 @@ def test_the_command_line_overrides_the_file(default):
 def test_bad_input_ends_snakemake_with_a_message(default, files, keys, message):
     with pytest.raises(SystemExit, match=message):
         Run.from_snakemake(files, keys, default)
+
+
+def test_a_step_makes_the_later_ones_stale_whatever_their_dates(tmp_path):
+    study, other, state = (tmp_path / name for name in ("a", "b", "state"))
+    kept = {study / ".analysed-1", other / ".drawn-1"}
+    for path in *kept, study / ".drawn-1", state / ".reported-1":
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    clear_stamps(study / ".drawn-2", state)
+    assert set(tmp_path.glob("*/.*")) == kept

@@ -1,5 +1,5 @@
 # Every rule is local: only Dask submits to a queue. The store is no rule's output, because
-# Snakemake deletes outputs. RUN.begin sets BALLISTIC_PYTHON.
+# Snakemake deletes outputs.
 
 for study in RUN.config.studies:
     files = RUN.analysis_files(study)
@@ -27,8 +27,7 @@ for study in RUN.config.studies:
             # For when one output is the target, and nothing asks for the stamp.
             digest=Path(files["stamp"]).name,
         shell:
-            '"$BALLISTIC_PYTHON" -P -m ballistic step analyse {output.stamp:q}'
-            " --cores {threads} --log {log:q}"
+            f"{STEP} analyse {{output.stamp:q}} --cores {{threads}} --log {{log:q}}"
 
 
 rule draw_figures:
@@ -43,4 +42,4 @@ rule draw_figures:
     conda:
         ENVIRONMENT
     shell:
-        '"$BALLISTIC_PYTHON" -P -m ballistic step draw {output.stamp:q} --log {log:q}'
+        f"{STEP} draw {{output.stamp:q}} --log {{log:q}}"

@@ -27,7 +27,7 @@ def logging_to(label: str, path: Path | None = None) -> Iterator[None]:
     console.setFormatter(logging.Formatter("%(label)s: %(message)s", defaults={"label": label}))
     handlers: list[logging.Handler] = [console]
     if path is not None:
-        handlers.append(logging.FileHandler(path, mode="w", encoding="utf-8"))
+        handlers.append(logging.FileHandler(path, "w", "utf-8", errors="backslashreplace"))
         handlers[-1].setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     logger = logging.getLogger("ballistic")
     logger.setLevel(logging.DEBUG)

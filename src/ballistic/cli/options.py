@@ -1,7 +1,8 @@
 """Options that several commands share."""
 
 import argparse
-import os
+
+from ballistic.surroundings.limits import usable_cores
 
 
 def add_cores(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +12,7 @@ def add_cores(parser: argparse.ArgumentParser) -> None:
         type=_cores,
         default="all",
         metavar="N",
-        help="the cores to use on this machine (default: all)",
+        help="the cores to use on this machine (default: all that it lets us have)",
     )
 
 
@@ -23,9 +24,7 @@ def add_machine(parser: argparse.ArgumentParser) -> None:
 
 def _cores(text: str) -> int:
     if text == "all":
-        # Inside a cluster's job, only some of the node's cores are this process's to use.
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return usable_cores()
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a number of cores; give 1 or more, or all"

@@ -1,7 +1,6 @@
 """``ballistic rebuild``: redo a result from its provenance record."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +18,11 @@ def register(commands: Any) -> None:
     parser.add_argument("--store", help="reuse this store's replicas (default: simulate them all)")
     add_cores(parser)
     add_machine(parser)
-    parser.set_defaults(handler=_rebuild)
+    parser.set_defaults(handler=_rebuild, prints_its_result=False)
 
 
 def _rebuild(args: argparse.Namespace) -> int:
     from ballistic.cli.logs import logging_to
-    from ballistic.compute.worker import ENVIRONMENT
-
-    os.environ.update(ENVIRONMENT)  # one thread, as in a run, before NumPy loads
-
     from ballistic.config import load_machine
     from ballistic.pipeline.rebuild import rebuild
 

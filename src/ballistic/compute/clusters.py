@@ -3,40 +3,54 @@
 import asyncio
 import logging
 import math
+import multiprocessing
+import tempfile
 from contextlib import ExitStack
 from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Security
 
+from ballistic.compute.dask_settings import own_settings, site_settings
 from ballistic.compute.forking import start_fork_server
+from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
 from ballistic.errors import BallisticError
+from ballistic.surroundings.limits import room_for_workers
+
+log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
-_SETTINGS = {
-    "distributed.worker.multiprocessing-method": "forkserver",
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.http.routes": [],
-    "distributed.scheduler.http.routes": [],
-    # A task is blamed for each worker that dies under it, even one that ran out of walltime.
-    "distributed.scheduler.allowed-failures": 8,
-}
+
+
+def workers_within(wanted: int, room: float, limit: str) -> int:
+    """Return `wanted`, or with a warning as many as `limit` has `room` for. One is always tried."""
+    most = int(max(1, min(wanted, room)))
+    if room < wanted:
+        verdict = f"has room for only {most} of {wanted} workers" if room >= 1 else "may be too low"
+        log.warning("%s %s", limit, verdict)
+    return most
 
 
 class Cluster:
     """A client, and whatever keeps its workers coming. Subclasses connect in `_open`."""
 
+    #: What to do where workers keep dying.
+    remedy_for_deaths = "read their logs, and give them more memory"
+
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
         self._cleanup = ExitStack()
         try:
-            self._cleanup.enter_context(dask.config.set(_SETTINGS))
+            self._cleanup.enter_context(dask.config.set(self._settings()))
             self.client = self._cleanup.enter_context(self._open())
         except BaseException:
             self.close()
             raise
+
+    def _settings(self) -> dict[str, Any]:
+        return own_settings()
 
     def _open(self) -> Client:
         raise NotImplementedError
@@ -72,15 +86,29 @@ class Cluster:
 class Local(Cluster):
     """Worker processes on loopback. TLS keeps out the other users of a shared machine."""
 
+    remedy_for_deaths = (
+        "lower --cores, or raise this machine's limits on memory and CPU time (ulimit -v, "
+        "ulimit -t, or the request of the job or container)"
+    )
+
     def __init__(self, machine: Machine, *, cores: int) -> None:
-        self._limit = min(machine.workers or cores, cores)
+        self._limit = workers_within(min(machine.workers or cores, cores), *room_for_workers())
         self._size = min(2, self._limit)
         super().__init__(machine)
 
     def _open(self) -> Client:
-        start_fork_server()
+        _check_semaphores()
+        # Dask's own folder is shared with this user's other programs, or belongs to another user.
+        scratch = tempfile.TemporaryDirectory(prefix="ballistic-", ignore_cleanup_errors=True)
+        settings = {
+            "distributed.worker.multiprocessing-method": (
+                "forkserver" if start_fork_server() else "spawn"
+            ),
+            "temporary-directory": self._cleanup.enter_context(scratch),
+        }
+        self._cleanup.enter_context(dask.config.set(settings))
         self._cluster = self._own_scheduler(
-            Security.temporary(),
+            new_security(),
             host=LOOPBACK,
             n_workers=self._size,
             threads_per_worker=1,
@@ -107,15 +135,29 @@ class Local(Cluster):
         self._cluster.sync(stop)
 
 
+def _check_semaphores() -> None:
+    try:
+        multiprocessing.get_context("fork").Lock()
+    except OSError as error:
+        raise BallisticError(
+            f"local workers need semaphores, which cannot be made here ({error.strerror}); "
+            "give this container a /dev/shm that can be written"
+        ) from error
+
+
 class Existing(Cluster):
     """A scheduler that someone else runs. It and its workers are left running."""
 
+    def _settings(self) -> dict[str, Any]:
+        return {
+            **own_settings(),
+            **site_settings("distributed.comm"),
+            # The client also waits this long for a scheduler that is lost later.
+            "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
+        }
+
     def _open(self) -> Client:
         address, tls = self.machine.scheduler, self.machine.tls
-        # The client also waits this long for a scheduler that is lost later.
-        self._cleanup.enter_context(
-            dask.config.set({"distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s"})
-        )
         try:
             security = tls and Security(
                 tls_ca_file=tls.ca_file,

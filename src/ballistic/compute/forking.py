@@ -1,19 +1,46 @@
 """The server from which local workers are forked, with their imports already done."""
 
-import os
+import socket
+import tempfile
+from contextlib import suppress
 from multiprocessing import forkserver
 
 from ballistic.compute.worker import ENVIRONMENT
+from ballistic.surroundings.limits import raise_open_files
+from ballistic.surroundings.settings import variables
+
+_SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
+# As long as the name that multiprocessing gives to its socket, below a folder of its own.
+_SOCKET = "listener-12345678"
 
 
-def start_fork_server() -> None:
-    """Start the server unless it runs. It does its imports while the caller does its own."""
-    before = dict(os.environ)
-    os.environ.update(ENVIRONMENT)
+def start_fork_server() -> bool:
+    """Start the server unless it runs, and tell whether it does.
+
+    It does its imports while the caller does its own.
+    """
+    raise_open_files()  # first, since the workers inherit the server's limit
+    folder = next(filter(_takes_socket, (tempfile.gettempdir(), *_SHORT_FOLDERS)), None)
+    if folder is None:
+        return False
+    before, tempfile.tempdir = tempfile.tempdir, folder
     try:
-        forkserver.set_forkserver_preload(["ballistic.compute.preload"])
-        forkserver.ensure_running()
+        # Without a safe path, a user's random.py would stand in for the standard library's.
+        with variables({**ENVIRONMENT, "PYTHONSAFEPATH": "1"}):
+            forkserver.set_forkserver_preload(["ballistic.compute.preload"])
+            forkserver.ensure_running()
     finally:
-        for name in ENVIRONMENT:
-            del os.environ[name]
-        os.environ.update(before)
+        tempfile.tempdir = before
+    return True
+
+
+def _takes_socket(folder: str) -> bool:
+    """A socket's path may have about a hundred bytes, and some file systems hold no sockets."""
+    with (
+        suppress(OSError),
+        tempfile.TemporaryDirectory(prefix="pymp-", dir=folder) as trial,
+        socket.socket(socket.AF_UNIX) as listener,
+    ):
+        listener.bind(f"{trial}/{_SOCKET}")
+        return True
+    return False

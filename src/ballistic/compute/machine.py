@@ -2,9 +2,12 @@
 
 import math
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+
+from ballistic.compute.amounts import read_memory, read_walltime
 
 QUEUE_SYSTEMS = ("slurm", "pbs", "sge", "lsf")
 MAX_WORKERS = 10_000
@@ -32,6 +35,13 @@ def _written_as(pattern: str, remedy: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def _in_dialect(read: Callable[[Any, str], str], written: Any) -> BeforeValidator:
+    def check(value: Any, info: ValidationInfo) -> str:
+        return read(value, info.data.get("cluster", ""))
+
+    return BeforeValidator(check, json_schema_input_type=written)
+
+
 # A word goes into the header of a job script, where nothing can be quoted.
 Word = Annotated[str, _written_as(r"\w[\w.,:@/+-]*", "write one word, without spaces or quotes")]
 Line = Annotated[str, _written_as(r"[^\r\n]+", "write one line for each entry")]
@@ -41,16 +51,8 @@ Address = Annotated[
         r"(tcp|tls)://[\w.:\[\]-]+:\d{1,5}", "write an address such as tls://login1.example:8786"
     ),
 ]
-Memory = Annotated[
-    str, _written_as(r"(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B", "write an amount such as 2GB or 800MB")
-]
-Walltime = Annotated[
-    str,
-    _written_as(
-        r"(?!0+:00:)\d+:[0-5]\d:[0-5]\d",
-        'write "hours:minutes:seconds" in quotes, at least a minute, such as "01:00:00"',
-    ),
-]
+Memory = Annotated[str, _in_dialect(read_memory, str | int)]
+Walltime = Annotated[str, _in_dialect(read_walltime, str)]
 
 
 class _Group(BaseModel):
@@ -69,7 +71,7 @@ class Machine(_Group):
     """A local cluster, an existing Dask scheduler, or a queue system."""
 
     cluster: Literal["local", "existing", "slurm", "pbs", "sge", "lsf"] = Field(
-        "local", description="Where workers run. PBS, SGE and LSF are untested."
+        "local", description="Where workers run. PBS, SGE and LSF have met only stand-ins."
     )
     workers: int | None = Field(
         None,
@@ -82,12 +84,17 @@ class Machine(_Group):
     cores_per_job: int = Field(
         1, ge=1, le=1024, description="Workers in one job; raise it where jobs are rationed."
     )
-    memory: Memory = Field("2GB", description="The memory to request for each worker.")
+    memory: Memory = Field("2GB", description="The memory for each worker, such as 2GB or 2G.")
     walltime: Walltime = Field(
-        "01:00:00", description="The length of a job. Jobs that end are replaced, so keep it short."
+        "01:00:00",
+        description="The length of a job, as hours:minutes:seconds or as the queue spells it. "
+        "Jobs that end are replaced, so keep it short.",
     )
     queue: Word | None = Field(None, description="The partition or queue.")
     account: Word | None = Field(None, description="The account or project to charge.")
+    parallel_environment: Word | None = Field(
+        None, description="With `sge`: the one that keeps a job's cores on one node, if not smp."
+    )
     interface: Word | None = Field(
         None, description="The network interface, such as ib0, that all nodes share."
     )
@@ -143,6 +150,8 @@ class Machine(_Group):
             raise ValueError("`tls` and a tls:// `scheduler` go together; give both or neither")
         if self.cluster == "existing" and self.workers is not None:
             raise ValueError("an existing scheduler brings its own workers; remove `workers`")
+        if self.parallel_environment and self.cluster != "sge":
+            raise ValueError("`parallel_environment` is for `cluster: sge`; remove it")
         if self.is_queue:
             self._check_queue()
             return self

@@ -4,9 +4,12 @@ import gc
 import signal
 from importlib import import_module
 
+from ballistic.surroundings.settings import hide_library_settings
+
 # Ctrl-C reaches the whole process group; the process that started the workers stops them.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 
+hide_library_settings()
 gc.disable()
 for _module in ("distributed", "xarray", "dask.array", "zarr", "ballistic.compute.worker"):
     import_module(_module)

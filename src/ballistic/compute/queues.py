@@ -1,31 +1,28 @@
-"""Workers from a queue system, through dask-jobqueue, replaced as their jobs end."""
+"""Workers from a queue system, replaced as their jobs end."""
 
-import asyncio
 import logging
 import math
+import os
 import secrets
-import shlex
 import shutil
-import socket
-import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
 from pathlib import Path
-from typing import Any
-from unittest.mock import patch
 
-from dask.utils import parse_bytes
-from distributed import Client, Security
+from distributed import Client
 
-from ballistic.compute.clusters import LOOPBACK, Cluster
+from ballistic.compute.clusters import Cluster, workers_within
+from ballistic.compute.job_scripts import _job_class, make_job  # noqa: F401
+from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
-from ballistic.compute.worker import ENVIRONMENT
+from ballistic.compute.network import default_host, network_remedy
+from ballistic.compute.queue_commands import QueueCommands, QueueError
 from ballistic.errors import BallisticError
+from ballistic.surroundings.limits import room_for_connections
 
 log = logging.getLogger(__name__)
 
@@ -33,135 +30,89 @@ log = logging.getLogger(__name__)
 IDLE_SECONDS = 120
 # A job whose workers have been gone this long is over, even if its node could not say so.
 SILENCE_SECONDS = 30
+# How often to ask the queue about jobs that have given no sign of life.
+POLL_SECONDS = 30
 RETRY_SECONDS = 60
 SUBMISSIONS_AT_ONCE = 20
 MAX_FALSE_STARTS = 3
-
-
-def make_job(machine: Machine, *, name: str, scheduler: str, keys: Path, folder: Path) -> Any:
-    """Return a job of dask-jobqueue, with its header but a body in which paths are quoted.
-
-    The job logs to ``<name>.log`` in `folder`, and leaves ``<name>.ended`` there when it ends.
-    """
-    system = machine.cluster
-    base = _job_class(system)
-    command = _worker_command(machine, name=name, scheduler=scheduler, keys=keys)
-    mark = shlex.join(["touch", str(folder / f"{name}.ended")])
-    body = [
-        f"exec >>{shlex.quote(str(folder / f'{name}.log'))} 2>&1",
-        f"trap {shlex.quote(mark)} EXIT",
-        *machine.prologue,
-        *(f"export {variable}={shlex.quote(value)}" for variable, value in ENVIRONMENT.items()),
-        f"{shlex.join(command)} &",
-        # A worker can hang while it shuts down, and not every site would then find and end it.
-        f"trap {shlex.quote(f'kill -KILL $! 2>/dev/null; {mark}')} EXIT",
-        "wait $!",
-    ]
-
-    class Job(base):  # type: ignore[valid-type, misc]
-        def job_script(self) -> str:
-            return "\n".join([self.shebang, self.job_header, *body, ""])
-
-    account = "account" if system in ("slurm", "pbs") else "project"
-    return Job(
-        scheduler,
-        name=name,
-        job_name="ballistic",
-        cores=machine.cores_per_job,
-        processes=machine.cores_per_job,
-        memory=parse_bytes(machine.memory) * machine.cores_per_job,
-        # LSF counts in hours and minutes.
-        walltime=machine.walltime.rpartition(":")[0] if system == "lsf" else machine.walltime,
-        queue=machine.queue,
-        job_extra_directives=["-o /dev/null", "-e /dev/null", *machine.directives],
-        **{account: machine.account},
-    )
-
-
-@cache
-def _job_class(system: str) -> Any:
-    # On import, dask-jobqueue makes Ctrl-C exit with status 0, and fails outside the main thread.
-    with patch("signal.signal"):
-        import_module("dask_jobqueue")
-    return getattr(import_module(f"dask_jobqueue.{system}"), f"{system.upper()}Job")
-
-
-def _worker_command(machine: Machine, *, name: str, scheduler: str, keys: Path) -> list[str]:
-    options = {
-        "name": f"{name}.worker",
-        "nworkers": machine.cores_per_job,
-        "nthreads": 1,
-        "memory-limit": 0,
-        "death-timeout": 60,
-        "protocol": "tls",
-        "tls-ca-file": keys / "cert.pem",
-        "tls-cert": keys / "cert.pem",
-        "tls-key": keys / "key.pem",
-        "dashboard-address": f"{LOOPBACK}:0",
-        "interface": machine.interface,
-    }
-    return [
-        *(machine.python or sys.executable, "-P", "-m", "distributed.cli.dask_worker", scheduler),
-        *(f"--{option}={value}" for option, value in options.items() if value is not None),
-        "--no-dashboard",
-        "--nanny" if machine.cores_per_job > 1 else "--no-nanny",
-    ]
+# Of a queue that has taken our jobs before, and has none of them now.
+MAX_REFUSALS = 10
 
 
 @dataclass(slots=True)
 class _Submitted:
-    job: Any
+    id: str
     last_seen: float | None = None
+    #: How many listings in a row have lacked it. One may just be out of date.
+    absences: int = 0
 
 
 class Queue(Cluster):
     """A scheduler in this process, and as many jobs as the work left can keep busy.
 
-    `folder` must be visible from the nodes. It takes the jobs' logs and, in a private
+    `folder` must be visible from the nodes. It takes the jobs' scripts and logs and, in a private
     subfolder, TLS keys that are made for this cluster and removed with it.
     """
 
+    remedy_for_deaths = (
+        "raise `memory` or `walltime`, or lower `batch_seconds`, in the machine settings"
+    )
+
     def __init__(self, machine: Machine, *, folder: Path) -> None:
         self._folder = folder.absolute()
+        self._commands = QueueCommands(machine)
+        self._most_workers = workers_within(machine.workers or 1, *room_for_connections())
         self._jobs: dict[str, _Submitted] = {}
+        self._keys: Path | None = None
         self._false_starts = 0
+        self._refusals_left = 0
         self._next_submission = 0.0
+        self._last_poll = time.monotonic()
         self._idle: threading.Timer | None = None
+        # Ctrl-C interrupts only the main thread, so it cannot lose the id of a job on its way.
+        self._clerk = ThreadPoolExecutor(1)
         super().__init__(machine)
 
     def _open(self) -> Client:
+        interface = self.machine.interface
+        host = None if interface else self.machine.host or default_host(self._commands.nodes)
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir(parents=True, exist_ok=True)
         self._keys = Path(tempfile.mkdtemp(prefix="keys-", dir=self._folder))
-        self._cleanup.callback(shutil.rmtree, self._keys, ignore_errors=True)
-        security = Security.temporary()
-        for name, text in ("cert", security.tls_worker_cert), ("key", security.tls_worker_key):
+        security = new_security()
+        pems = security.get_tls_config_for_role("worker")
+        for name in "cert", "key":
             (self._keys / f"{name}.pem").touch(mode=0o600)
-            (self._keys / f"{name}.pem").write_text(text)
-        interface = self.machine.interface
-        host = None if interface else self.machine.host or socket.gethostname()
+            (self._keys / f"{name}.pem").write_text(pems[name], encoding="ascii")
         try:
             cluster = self._own_scheduler(security, n_workers=0, host=host, interface=interface)
         except (OSError, RuntimeError, ValueError) as error:
             raise BallisticError(
-                f"the scheduler cannot listen on {interface or host} ({error}); set `interface` "
-                "or `host` to a network that the compute nodes share with this machine"
+                f"the scheduler cannot listen on {interface or host} ({error}); {network_remedy()}"
             ) from error
         self._address = cluster.scheduler_address
-        self._cleanup.callback(self._cancel_all)
-        self._cleanup.callback(self._wake)
         return Client(cluster, set_as_default=False)
+
+    def close(self) -> None:
+        """The keys and the jobs go first: a run that is told to stop has little time."""
+        try:
+            self._remove_keys()
+            self._wake()
+            self._cancel_all()
+        finally:
+            self._clerk.shutdown()
+            super().close()
 
     def tend(self, seconds: float, replicas: int) -> int:
         self._wake()
         self._forget_ended()
         machine = self.machine
         workers = min(replicas, math.ceil(seconds / machine.longest_batch))
-        most = (machine.workers or 1) // machine.cores_per_job
+        most = max(1, self._most_workers // machine.cores_per_job)
         wanted = min(most, math.ceil(workers / machine.cores_per_job))
         for _ in range(min(wanted - len(self._jobs), SUBMISSIONS_AT_ONCE)):
             if time.monotonic() >= self._next_submission:
-                self._submit()
+                self._clerk.submit(self._submit).result()
         return len(self._jobs) * machine.cores_per_job
 
     def rest(self) -> None:
@@ -177,58 +128,98 @@ class Queue(Cluster):
             self._idle = None
 
     def _submit(self) -> None:
-        name, system = secrets.token_hex(6), self.machine.cluster
+        assert self._keys is not None
+        name = secrets.token_hex(6)
+        job = make_job(
+            self.machine, name=name, scheduler=self._address, keys=self._keys, folder=self._folder
+        )
+        script = self._folder / f"{name}.sh"
+        script.write_bytes(os.fsencode(job.job_script()))
+        script.chmod(0o700)  # a prologue may hold credentials
         try:
-            job = make_job(
-                self.machine,
-                name=name,
-                scheduler=self._address,
-                keys=self._keys,
-                folder=self._folder,
-            )
-            asyncio.run(job.start())
-        except (OSError, RuntimeError, ValueError) as error:
-            reason = str(error).rpartition("stderr:")[2].strip()
-            if not self._jobs:
-                raise BallisticError(
-                    f"{system} did not take a job ({reason}); run on a node that can submit, "
-                    "and check `queue`, `account`, `memory` and `walltime`"
-                ) from error
-            log.warning(
-                "%s takes no more than %d jobs for now (%s)", system, len(self._jobs), reason
-            )
-            self._next_submission = time.monotonic() + RETRY_SECONDS
+            job_id = self._commands.submit(script, piped=getattr(job, "use_stdin", False))
+        except QueueError as error:
+            self._note_refusal(error)
             return
-        self._jobs[name] = _Submitted(job)
-        log.info("submitted %s job %s", system, job.job_id)
+        self._jobs[name], self._refusals_left = _Submitted(job_id), MAX_REFUSALS
+        log.info("submitted %s job %s", self.machine.cluster, job_id)
+
+    def _note_refusal(self, error: QueueError) -> None:
+        system = self.machine.cluster
+        if not self._jobs:
+            self._refusals_left -= 1
+        if self._refusals_left < 0:
+            also = "`parallel_environment`, " if system == "sge" else ""
+            raise BallisticError(
+                f"{system} did not take a job ({error}); run on a node that can submit, "
+                f"and check `queue`, `account`, {also}`memory` and `walltime`"
+            ) from error
+        log.warning("%s takes no more than %d jobs for now (%s)", system, len(self._jobs), error)
+        self._next_submission = time.monotonic() + RETRY_SECONDS
 
     def _forget_ended(self) -> None:
+        self._count_absences()
         now = time.monotonic()
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         connected = {str(worker["name"]).partition(".")[0] for worker in workers}
-        ended = {path.stem for path in self._folder.glob("*.ended")}
-        for name, submitted in list(self._jobs.items()):
+        marked = {path.stem for path in self._folder.glob("*.ended")}
+        ended = {}
+        for name, job in self._jobs.items():
             if name in connected:
-                submitted.last_seen, self._false_starts = now, 0
-            elif name in ended or now - (submitted.last_seen or now) > SILENCE_SECONDS:
-                log.info("%s job %s has ended", self.machine.cluster, submitted.job.job_id)
-                self._cancel(name)
-                if submitted.last_seen is None:
-                    self._note_false_start(self._folder / f"{name}.log")
+                if job.last_seen is None:
+                    self._false_starts = 0
+                job.last_seen = now
+            elif (
+                name in marked or job.absences > 1 or now - (job.last_seen or now) > SILENCE_SECONDS
+            ):
+                log.info("%s job %s has ended", self.machine.cluster, job.id)
+                ended[name] = job
+        if ended:
+            self._clerk.submit(self._cancel, ended).result()
+        for name, job in ended.items():
+            if job.last_seen is None:
+                self._note_false_start(self._folder / f"{name}.log", others_work=bool(connected))
 
-    def _note_false_start(self, path: Path) -> None:
+    def _count_absences(self) -> None:
+        """A job that is cancelled while pending, or never gets to its script, leaves no mark."""
+        waiting = [job for job in self._jobs.values() if job.last_seen is None]
+        if waiting and time.monotonic() - self._last_poll >= POLL_SECONDS:
+            lost = self._commands.lost(job.id for job in waiting)
+            self._last_poll = time.monotonic()
+            for job in waiting:
+                job.absences = job.absences + 1 if job.id in lost else 0
+
+    def _note_false_start(self, path: Path, *, others_work: bool) -> None:
         self._false_starts += 1
-        if self._false_starts >= MAX_FALSE_STARTS:
-            lines = path.read_text(errors="replace").strip().splitlines() if path.exists() else []
+        if self._false_starts < MAX_FALSE_STARTS:
+            return
+        if others_work:  # one bad node must neither stop the study nor swallow jobs by the second
+            self._next_submission = time.monotonic() + RETRY_SECONDS
+            return
+        fault = f"{self._false_starts} jobs ended before their workers connected"
+        if not path.exists():
             raise BallisticError(
-                f"{self._false_starts} jobs ended before their workers connected; check `python`, "
-                f"`prologue` and `interface`. {path} ends:\n" + "\n".join(lines[-5:])
+                f"{fault}, and the last left no log; unless they were cancelled, check that the "
+                f"nodes have bash and can write to {self._folder}"
             )
+        lines = path.read_text(encoding="utf-8", errors="replace").strip().splitlines()
+        raise BallisticError(
+            f"{fault}; check `python`, `prologue` and `interface`. {path} ends:\n"
+            + "\n".join(lines[-5:])
+        )
 
-    def _cancel(self, name: str) -> None:
-        with suppress(OSError):
-            asyncio.run(self._jobs.pop(name).job.close())
+    def _cancel(self, names: Iterable[str]) -> None:
+        ids = [self._jobs.pop(name).id for name in list(names)]
+        try:
+            self._commands.cancel(ids)
+        except QueueError as error:
+            log.warning("%s jobs may be left in the queue: %s", self.machine.cluster, error)
 
     def _cancel_all(self) -> None:
-        for name in list(self._jobs):
-            self._cancel(name)
+        self._clerk.submit(self._cancel, self._jobs).result()
+
+    def _remove_keys(self) -> None:
+        if self._keys is not None:
+            shutil.rmtree(self._keys, ignore_errors=True)
+            if self._keys.exists():
+                log.warning("the keys in %s could not be removed; delete them", self._keys)

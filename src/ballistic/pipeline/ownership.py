@@ -18,7 +18,8 @@ import psutil
 
 from ballistic.errors import BallisticError
 
-GRACE_SECONDS = 20
+# Enough for a queue's command to time out, and for the step to name the jobs that are left.
+GRACE_SECONDS = 30
 
 
 def claim(lock: Path, results: Path) -> None:
@@ -70,6 +71,11 @@ def follow(owner: int, token: Path) -> None:
             time.sleep(0.25)
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(GRACE_SECONDS)
+        print(
+            f"ballistic: warning: a step took over {GRACE_SECONDS} s to stop, and was ended; "
+            "on a queue, look for jobs named ballistic",
+            file=sys.stderr,
+        )
         os._exit(1)
 
     _on_stop_signals(stop)

@@ -7,6 +7,9 @@ settings even where its own records are lost or belong to another working direct
 
 import hashlib
 import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +19,7 @@ from ballistic.studies import Study
 
 PACKAGE = Path(__file__).parent.parent
 _ANALYSIS_PACKAGES = ("model", "kernels", "sampling", "theory", "analysis", "studies")
+_STEPS = (".analysed", ".drawn", ".reported")
 _SOURCE_SUFFIXES = {".py", ".html", ".css", ".js", ".j2", ".jinja", ".mplstyle"}
 
 
@@ -37,10 +41,29 @@ def report_stamp(config: Config) -> str:
     return f".reported-{_digest([studies, figures_stamp()])}"
 
 
-def clear_stamps(stamp: Path) -> None:
-    """Remove the stamps that the step of `stamp` has left before, whatever their digest."""
-    for old in stamp.parent.glob(stamp.name.partition("-")[0] + "-*"):
-        old.unlink()
+def clear_stamps(stamp: Path, state: Path | None = None) -> None:
+    """Remove the stamps of the step of `stamp`, whatever their digest, and of the later steps.
+
+    Those steps then rerun whatever the dates of their files. `state` holds the report's stamp.
+    """
+    step = _STEPS.index(stamp.name.partition("-")[0])
+    for folder in {stamp.parent, state or stamp.parent}:
+        for old in [old for prefix in _STEPS[step:] for old in folder.glob(f"{prefix}-*")]:
+            old.unlink(missing_ok=True)
+
+
+def leave_stamp(stamp: Path, inputs: Iterable[Path]) -> None:
+    """Leave `stamp`, and date to the present, in order, those `inputs` that are dated later.
+
+    Snakemake fails a step whose outputs seem older than its inputs, as they do where another
+    machine's clock was ahead. The present is the file system's, which may not be this machine's.
+    """
+    stamp.touch()
+    present = stamp.stat().st_mtime_ns
+    for path in inputs:
+        with suppress(FileNotFoundError):
+            if path.stat().st_mtime_ns > present:
+                os.utime(path)
 
 
 def _digest(data: Any) -> str:

@@ -67,6 +67,9 @@ def report(config: Config) -> None:
 
     results = Path(config.results)
     write_report([read_output(results / study.name) for study in config.studies], results / REPORT)
+    # Snakemake deletes a step's outputs before it starts, so only this copy is declared as one.
+    (results / STATE).mkdir(exist_ok=True)
+    shutil.copyfile(results / REPORT, results / STATE / REPORT)
     log.info("wrote %s", results / REPORT)
 
 

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +16,8 @@ from ballistic.pipeline import stamps
 from ballistic.pipeline.ownership import claim, lead
 from ballistic.studies import Study
 from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, read_figures, write_json
+from ballistic.surroundings.failures import explain
+from ballistic.surroundings.settings import plain_variables, set_variables
 
 #: Under `results`: the lock, the config of the current run, and the logs of a queue's jobs.
 STATE = ".ballistic"
@@ -37,24 +39,40 @@ def load_run_config(path: str | Path, machine: str | Path | None = None) -> Conf
     return config.model_copy(update={"machine": load_machine(machine)})
 
 
-class Run:
-    """A validated config, and the files that its rules must make."""
+def step_inputs(config: Config, step: str, name: str) -> Iterator[Path]:
+    """Yield the files that a step needs, each after those that it was made from."""
+    for study in config.studies:
+        folder = Path(config.results) / study.name
+        if step == "report" or (step == "draw" and study.name == name):
+            yield from map(Path, _flat(_analysis_files(config, study, str(folder))))
+        if step == "report":
+            yield from (folder / FIGURES, folder / stamps.figures_stamp())
 
-    def __init__(self, config: Config) -> None:
+
+class Run:
+    """A validated config, and the files that its rules must make.
+
+    The config's relative paths begin at `start`, if that is not Snakemake's working folder.
+    """
+
+    def __init__(self, config: Config, start: Path = Path()) -> None:
         self.config = config
-        self._results = Path(config.results)
+        self._start = start
+        self._results = start / config.results
         #: The results folder, as it may stand in a rule.
         self.folder = _literal(self._results)
         self.figures_stamp = stamps.figures_stamp()
         self.report_stamp = f"{self.folder}/{STATE}/{stamps.report_stamp(config)}"
         for study in config.studies:
             _forget_lost_figures(self._results / study.name)
+        if not (self._results / REPORT).exists():
+            stamps.clear_stamps(self._results / STATE / stamps.report_stamp(config))
 
     @classmethod
     def from_snakemake(cls, files: Sequence[Path], keys: Mapping[str, Any], default: Path) -> Self:
         """Read what ``--configfile`` and ``--config`` name; `default` only if they name no file."""
         with _exit_on_error():
-            for key in set(keys) - {"file", "machine", *_OVERRIDES}:
+            for key in set(keys) - {"file", "machine", "start", *_OVERRIDES}:
                 raise InputError(
                     f"--config {key} is unknown; it takes file, machine, {', '.join(_OVERRIDES)}"
                 )
@@ -64,51 +82,45 @@ class Run:
                     "configs are not merged; give one, and a machine file as --config machine=FILE"
                 )
             path = paths[0] if paths else default
-            config = load_run_config(path, str(keys["machine"]) if "machine" in keys else None)
-            if overrides := {key: str(keys[key]) for key in _OVERRIDES if key in keys}:
-                merged = config.model_dump(mode="json") | overrides
-                if "store" not in config.model_fields_set | set(overrides):
-                    del merged["store"]  # it follows `results`
-                config = parse_config(merged, origin=f"{path} with --config")
-            return cls(config)
+            start = Path(str(keys.get("start", "")))
+            with chdir(start):
+                config = _load_with_overrides(path, keys)
+            return cls(config, start)
 
-    def begin(self) -> None:
-        """Claim the results folder, and hand the steps a config that later edits cannot touch."""
-        state = self._results / STATE
+    def begin(self, *, conda: bool = False) -> None:
+        """Claim the results folder, and hand the steps a config that later edits cannot touch.
+
+        With `conda`, the steps run this checkout on the Python of their rule's environment.
+        """
+        state = self._results.absolute() / STATE
         with _exit_on_error():
             state.mkdir(parents=True, exist_ok=True)
             claim(state / "lock", self._results)
             write_json(state / "config.json", self.config.model_dump(mode="json"))
         lead(state / "config.json")
+        set_variables(plain_variables())
         os.environ.update(
-            BALLISTIC_PYTHON=sys.executable,
+            BALLISTIC_PYTHON="python" if conda else sys.executable,
+            BALLISTIC_PATH=str(stamps.PACKAGE.parent) if conda else os.getenv("PYTHONPATH", ""),
+            BALLISTIC_START=str(self._start.absolute()),
             BALLISTIC_CONFIG=str(state / "config.json"),
             BALLISTIC_OWNER=str(os.getpid()),
         )
 
     def analysis_files(self, study: Study, name: str = "{study}") -> dict[str, Any]:
         """Return the outputs of a study's analysis, in a folder called `name`."""
-        folder = f"{self.folder}/{name}"
-        return {
-            "stamp": f"{folder}/{stamps.analysis_stamp(self.config, study)}",
-            "estimates": f"{folder}/{ESTIMATES}",
-            "provenance": f"{folder}/{PROVENANCE}",
-            # For a folder, Snakemake would add a file of its own that Zarr warns about.
-            "datasets": [f"{folder}/{key}.zarr/zarr.json" for key in study.dataset_names()],
-        }
+        return _analysis_files(self.config, study, f"{self.folder}/{name}")
 
     def analysed(self, wildcards: Any) -> list[str]:
         """Return the outputs of the analysis of the study that `wildcards` names."""
         (study,) = (study for study in self.config.studies if study.name == wildcards.study)
-        files = self.analysis_files(study, study.name)
-        return [*files.pop("datasets"), *files.values()]
+        return _flat(self.analysis_files(study, study.name))
 
     def study_files(self) -> list[str]:
         """Return every declared output of every study."""
         files = []
         for study in self.config.studies:
-            analysis = self.analysis_files(study, study.name)
-            files += [*analysis.pop("datasets"), *analysis.values()]
+            files += _flat(self.analysis_files(study, study.name))
             files += [f"{self.folder}/{study.name}/{x}" for x in (FIGURES, self.figures_stamp)]
         return files
 
@@ -118,13 +130,37 @@ class Run:
         return cores if study.adaptive or type(study).requests is not Study.requests else 1
 
 
+def _load_with_overrides(path: str | Path, keys: Mapping[str, Any]) -> Config:
+    config = load_run_config(path, str(keys["machine"]) if "machine" in keys else None)
+    if overrides := {key: str(keys[key]) for key in _OVERRIDES if key in keys}:
+        merged = config.model_dump(mode="json") | overrides
+        if "store" not in config.model_fields_set | set(overrides):
+            del merged["store"]  # it follows `results`
+        config = parse_config(merged, origin=f"{path} with --config")
+    return config
+
+
+def _analysis_files(config: Config, study: Study, folder: str) -> dict[str, Any]:
+    return {
+        "stamp": f"{folder}/{stamps.analysis_stamp(config, study)}",
+        "estimates": f"{folder}/{ESTIMATES}",
+        "provenance": f"{folder}/{PROVENANCE}",
+        # For a folder, Snakemake would add a file of its own that Zarr warns about.
+        "datasets": [f"{folder}/{key}.zarr/zarr.json" for key in study.dataset_names()],
+    }
+
+
+def _flat(files: dict[str, Any]) -> list[str]:
+    return [*files.pop("datasets"), *files.values()]
+
+
 @contextmanager
 def _exit_on_error() -> Iterator[None]:
     # Snakemake prints any other exception with a traceback.
     try:
         yield
     except (BallisticError, OSError) as error:
-        raise SystemExit(f"ballistic: error: {error}") from None
+        raise SystemExit(f"ballistic: error: {explain(error)}") from None
 
 
 def _literal(folder: Path) -> str:

@@ -1,0 +1,48 @@
+"""One line, with a remedy, for a failure that the machine caused."""
+
+import errno
+import re
+
+from ballistic.errors import BallisticError
+
+_MEMORY = "memory ran out; allow more (ulimit -v, or the job's request), or lower --cores"
+_PROCESSES = (
+    "no more processes or threads can be started; lower --cores, or allow more processes or "
+    "memory (ulimit -u, ulimit -v, or the container's limits)"
+)
+_ELSEWHERE = "point `results` at a folder that you can write to"
+_REMEDIES = {
+    errno.EMFILE: "raise the hard limit on open files (ulimit -Hn), or lower --cores",
+    errno.ENFILE: "the system has too many files open, so lower --cores",
+    errno.ENOSPC: "free some space there, and run again",
+    errno.EDQUOT: "free some of your quota, and run again",
+    errno.EFBIG: "raise the limit on the size of a file (ulimit -f)",
+    errno.EACCES: f"change its permissions, or {_ELSEWHERE}",
+    errno.EROFS: _ELSEWHERE,
+    errno.ENOMEM: _MEMORY,
+    errno.EAGAIN: _PROCESSES,
+}
+# Failures that come with no number.
+_SYMPTOMS = {
+    "can't start new thread": _PROCESSES,
+    "failed to map segment|annot allocate memory|bad_alloc": _MEMORY,
+}
+
+
+def explain(error: BaseException) -> str | None:
+    """Return the cause and remedy of `error`, or None if it looks like a fault of the program."""
+    if isinstance(error, BallisticError):
+        return str(error)
+    cause: BaseException | None = error
+    seen = set()
+    while cause is not None and id(cause) not in seen:
+        seen.add(id(cause))
+        if isinstance(cause, MemoryError):
+            return _MEMORY
+        if isinstance(cause, OSError) and cause.errno in _REMEDIES:
+            return f"{cause}; {_REMEDIES[cause.errno]}"
+        for symptom, remedy in _SYMPTOMS.items():
+            if re.search(symptom, str(cause)):
+                return remedy
+        cause = cause.__cause__ or cause.__context__
+    return str(error) if isinstance(error, OSError) else None

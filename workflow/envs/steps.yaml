@@ -1,0 +1,30 @@
+# For `snakemake --sdm conda`. Snakemake builds it from a copy, so it names no path: the rules
+# find ballistic itself in the checkout.
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11,<3.14
+  - cryptography>=43
+  - dask-core>=2026.11
+  - dask-jobqueue>=0.9
+  - distributed>=2026.11
+  - jinja2>=3.1
+  - llvmlite>=0.50
+  - markupsafe>=3.0
+  - matplotlib-base>=3.11
+  - mpmath>=1.3
+  - numba>=0.68
+  - numcodecs>=0.16
+  - numpy>=2.4
+  - pandas>=3.1
+  - pillow>=11
+  - psutil>=7.0
+  - pydantic>=2.14
+  - pyyaml>=6.0
+  - scipy>=1.17
+  - snakemake-minimal>=9.27
+  - tqdm>=4.67
+  - xarray>=2026.9
+  - zarr>=3.1
