@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from ballistic.errors import InputError
+from ballistic.store.attributes import JsonList
 from ballistic.store.errors import Conflict, Damaged, NewerFormat
 from ballistic.store.layout import DIGEST_DIGITS, FORMAT, BatchName, spell_runs
 from ballistic.store.packing import Array, pack, read_arrays, read_attributes
@@ -157,7 +158,8 @@ def join(batches: Sequence[Batch], stop: int | None = None) -> xr.Dataset:
         for key, (dims, values) in parts[0].items()
     }
     particles = batches[0].header.particles_per_replica
-    return xr.Dataset(variables, attrs={"particles_per_replica": particles, "batches": used})
+    attributes = {"particles_per_replica": particles, "batches": JsonList.of(used)}
+    return xr.Dataset(variables, attrs=attributes)
 
 
 def _conflict(first: BatchName, second: BatchName) -> Conflict:
