@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import platform
 
 import pytest
 import xarray as xr
@@ -143,3 +144,24 @@ def test_batches_with_other_labels_conflict_without_overlapping(
     assert "conflicts with" in command("verify", root)[1]
     command("verify", root, "--recompute", 1, "--set-aside")
     assert store.missing(point, 4) == [range(2)]
+
+
+def test_the_batches_of_a_faulty_machine_are_found_and_removed(
+    root, store, point, sample, command, monkeypatch
+):
+    for start in range(0, 24, 2):
+        host = ["head", "ARM-1.lab", "arm-2.lab"][start % 3]
+        counts = sample(start, start + 2)
+        counts["alive"] -= host == "ARM-1.lab"
+        monkeypatch.setattr(platform, "node", lambda host=host: host)
+        store.write(point, counts)
+    assert "computed on ARM-1.lab, arm-2.lab, head" in command("list", root)[1]
+    assert command("verify", root)[0] == command("verify", root, "--host", "head")[0] == 0
+    status, text = command("verify", root, "--host", "typo")
+    assert status != 0
+    assert "arm-2.lab" in text
+    status, text = command("verify", root, "--every-batch")
+    assert (status, "12 replicas recomputed, 4 problems" in text) == (1, True)
+    status, text = command("verify", root, "--host", "arm-*", "--set-aside")
+    assert (status, "8 replicas recomputed, 4 problems" in text) == (1, True)
+    assert store.missing(point, 24) == [range(start, start + 2) for start in (4, 10, 16, 22)]

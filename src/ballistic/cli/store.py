@@ -9,6 +9,7 @@ from typing import Any
 
 DEFAULT_STORE = "results/store"
 DEFAULT_RECOMPUTE = 8
+SHOWN_HOSTS = 20
 CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
 _STORE_HELP = "a folder, an s3:// URL, or a config that names one"
 
@@ -43,6 +44,18 @@ def register(subparsers: Any) -> None:
         const=DEFAULT_RECOMPUTE,
         metavar="N",
         help=f"also simulate N random replicas again and compare (N: {DEFAULT_RECOMPUTE})",
+    )
+    verifying.add_argument(
+        "--every-batch",
+        action="store_true",
+        help="simulate one replica of every batch again, which finds those of a faulty machine",
+    )
+    verifying.add_argument(
+        "--host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="do that only for the batches of this machine, such as 'arm-*'; may be repeated",
     )
     verifying.add_argument(
         "--set-aside",
@@ -89,6 +102,9 @@ def _list(args: argparse.Namespace) -> int:
         return 0
     if rows:
         _print_table([_cells(row) for row in rows])
+        hosts = sorted({host for row in rows for host in row["hosts"]})
+        more = f" and {len(hosts) - SHOWN_HOSTS} more (see --json)" * (len(hosts) > SHOWN_HOSTS)
+        print(_printable(f"computed on {', '.join(hosts[:SHOWN_HOSTS])}{more}"))
     print(
         f"{shelf.location}: {_some(len(rows), 'point')}, {totals['particles']:.3g} particles, "
         f"{_some(totals['batches'], 'batch')}, {totals['bytes'] / 1e6:.3g} MB"
@@ -140,7 +156,14 @@ def _printable(text: str) -> str:
 def _verify(args: argparse.Namespace) -> int:
     from ballistic.store.verify import verify
 
-    found = verify(_locate(args.store), recompute=args.recompute, set_aside=args.set_aside)
+    every_batch = args.every_batch or bool(args.host)
+    found = verify(
+        _locate(args.store),
+        recompute=args.recompute,
+        set_aside=args.set_aside,
+        every_batch=every_batch,
+        hosts=args.host,
+    )
     status = 1 if found.problems else 0
     if args.json:
         print(json.dumps({"ok": not status, **dataclasses.asdict(found)}, indent=2))
@@ -150,7 +173,7 @@ def _verify(args: argparse.Namespace) -> int:
         verdict = "damaged" if problem.damaged else "in doubt"
         print(_printable(f"{problem.key} is {verdict}; {problem.reason}{moved}"))
     summary = [f"{_some(found.batches, 'batch')} of {_some(found.points, 'point')} checked"]
-    if args.recompute:
+    if args.recompute or every_batch:
         summary.append(f"{_some(found.replicas_recomputed, 'replica')} recomputed")
         if found.not_recomputable:
             summary.append(f"no sampler here for {_some(found.not_recomputable, 'batch')}")

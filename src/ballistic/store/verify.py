@@ -4,8 +4,9 @@ import random
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 
-from ballistic.errors import BallisticError
+from ballistic.errors import BallisticError, InputError
 from ballistic.model import Point
 from ballistic.sampling import sample_replicas, sampler_for
 from ballistic.store.backend import Location
@@ -38,11 +39,20 @@ class Verification:
     drafts: list[str] = field(default_factory=list)
 
 
-def verify(location: Location, *, recompute: int = 0, set_aside: bool = False) -> Verification:
+def verify(
+    location: Location,
+    *,
+    recompute: int = 0,
+    set_aside: bool = False,
+    every_batch: bool = False,
+    hosts: Sequence[str] = (),
+) -> Verification:
     """Check every batch's checksums and name, and that overlapping batches agree.
 
     `recompute` replicas, drawn at random from as many batches as possible, are simulated again,
-    and so is one of every conflict. Nothing is changed unless `set_aside` is given.
+    and so is one of every conflict. `every_batch` draws at least one from each. `hosts` limits
+    the draw to batches from these machines, named with wildcards if need be. Nothing is changed
+    unless `set_aside` is given.
     """
     shelf = Shelf.open(location, read_only=True)
     points, others = shelf.inventory()
@@ -54,18 +64,28 @@ def verify(location: Location, *, recompute: int = 0, set_aside: bool = False) -
         if key.endswith(".zip") and not key.rpartition("/")[2].startswith(".")
     )
     recomputable: list[BatchName] = []
+    writers: set[str] = set()
     for names in points.values():
         found.batches += len(names)
         files = fetch_intact(shelf, names, found.problems)
         can_sample = bool(files) and _can_sample(next(iter(files.values())))
-        _check_overlaps(files, found, settle=bool(recompute) and can_sample)
+        _check_overlaps(files, found, settle=bool(recompute or every_batch) and can_sample)
+        writers.update(map(_host, files.values()))
+        chosen = [name for name, batch in files.items() if _is_among(_host(batch), hosts)]
         if can_sample:
-            recomputable += files
+            recomputable += chosen
         else:
-            found.not_recomputable += len(files)
+            found.not_recomputable += len(chosen)
+    for pattern in hosts:
+        if not any(_is_among(host, [pattern]) for host in writers):
+            raise InputError(
+                f"no batch in {shelf.location} is from a host {pattern!r}; "
+                f"its hosts are {sorted(writers)}"
+            )
     blamed = {problem.key for problem in found.problems}
     candidates = [name for name in recomputable if name.key not in blamed]
-    for name, replicas in _draw(candidates, recompute):
+    draws = max(recompute, len(candidates)) if every_batch else recompute
+    for name, replicas in _draw(candidates, draws):
         for batch in fetch_intact(shelf, [name], found.problems).values():
             _recompute({name: batch}, replicas, found)
     for problem in found.problems:
@@ -111,6 +131,14 @@ def _first_difference(first: Batch, second: Batch) -> int:
     shared = range(second.name.start, min(first.name.stop, second.name.stop))
     differing = (r for r in shared if not first.agrees_with(second, within=range(r, r + 1)))
     return next(differing, second.name.start)
+
+
+def _host(batch: Batch) -> str:
+    return str(batch.header.provenance.get("host", "unknown"))
+
+
+def _is_among(host: str, patterns: Sequence[str]) -> bool:
+    return not patterns or any(fnmatch(host.lower(), pattern.lower()) for pattern in patterns)
 
 
 def _can_sample(batch: Batch) -> bool:
