@@ -1,4 +1,5 @@
 import dataclasses
+import errno
 import os
 import pickle
 import resource
@@ -6,13 +7,15 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
-from ballistic.store import Conflict, MissingReplicas, StoreFull, open_store
+from ballistic.store import Conflict, MissingReplicas, StoreError, StoreFull, open_store
 from ballistic.store.batch import Batch
-from ballistic.store.errors import Damaged
+from ballistic.store.errors import Damaged, Forbidden
+from ballistic.store.folder import Folder
 from ballistic.store.packing import Array, pack, read_arrays, read_attributes
 
 
@@ -172,3 +175,56 @@ def test_ctrl_c_during_a_write_leaves_nothing(root, store, point, sample, snapsh
     with pytest.raises(KeyboardInterrupt):
         store.write(point, sample(0, 4))
     assert snapshot(root) == before
+
+
+def test_names_for_a_batch_are_not_tried_for_ever(store, point, sample, monkeypatch):
+    def refuse(*_):
+        raise Forbidden("not yours")
+
+    store.check_writable()
+    monkeypatch.setattr(Folder, "get", lambda *_: b"junk")
+    monkeypatch.setattr(Folder, "move", refuse)
+    with pytest.raises(StoreError, match="neither use nor move"):
+        store.write(point, sample(0, 4))
+
+
+def test_links_in_a_circle_are_followed_once(root, store, point, sample):
+    store.write(point, sample(0, 4))
+    for name in "ab":
+        (root / "batches" / name).symlink_to(".")
+    assert store.points().loc[point.id, "batches"] == 1
+
+
+def test_a_lookup_that_nfs_would_remember_as_failed_is_not_made(store, point, sample, monkeypatch):
+    absent, listdir = set(), os.listdir
+
+    def remembering(path):
+        if path in absent or not path.exists():
+            absent.add(path)
+            raise FileNotFoundError(path)
+        return listdir(path)
+
+    store.check_writable()
+    monkeypatch.setattr(os, "listdir", remembering)
+    assert store.missing(point, 4) == [range(4)]
+    store.write(point, sample(0, 4))
+    assert store.missing(point, 4) == []
+
+
+def test_a_stale_nfs_handle_is_opened_again(store, point, sample, monkeypatch):
+    def stale_once(function):
+        faults = [OSError(errno.ESTALE, "Stale file handle")]
+
+        def call(*args):
+            if faults:
+                raise faults.pop()
+            return function(*args)
+
+        return call
+
+    store.write(point, sample(0, 4))
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "listdir", stale_once(os.listdir))
+        patch.setattr(Path, "open", stale_once(Path.open))
+        counts = store.read(point, 4)
+    xr.testing.assert_equal(counts, sample(0, 4))

@@ -1,17 +1,32 @@
 import dataclasses
+import http.client
 import os
 import pickle
+import random
 import socket
 import sys
+import threading
 import uuid
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import boto3
 import pytest
 import xarray as xr
+from botocore.awsrequest import AWSResponse
 from moto.server import ThreadedMotoServer
 
 from ballistic.sampling import Request
-from ballistic.store import MissingReplicas, NewerFormat, StoreError, Unreachable, open_store, s3
+from ballistic.store import (
+    MissingReplicas,
+    NewerFormat,
+    StoreError,
+    Unreachable,
+    open_store,
+    s3,
+    s3_client,
+)
+from ballistic.store.errors import Forbidden
 from ballistic.store.merge import merge
 from ballistic.store.verify import verify
 
@@ -50,6 +65,70 @@ def bucket(client):
     name = uuid.uuid4().hex
     client.create_bucket(Bucket=name)
     return name
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Time that passes only in the pauses between attempts, and costs none."""
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
+    monkeypatch.setattr(s3_client, "time", clock)
+    monkeypatch.setattr(s3_client, "random", random.Random(1))
+    return clock
+
+
+class Gateway(BaseHTTPRequestHandler):
+    """Passes requests on to the service, unless ``server.fault(method, path)`` names a fault."""
+
+    def relay(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.requests.append(self.command)
+        fault = self.server.fault(self.command, self.path)
+        if fault == "hang up":
+            return
+        if isinstance(fault, tuple):
+            status, code = fault  # with an empty message, as from Ceph
+            data = (
+                f"<Error><Code>{code}</Code><Message></Message></Error>".encode() if code else b""
+            )
+        else:
+            service = http.client.HTTPConnection(self.server.service)
+            service.request(self.command, self.path, body, dict(self.headers))
+            reply = service.getresponse()
+            status, data = reply.status, reply.read()
+            service.close()
+        if fault == "lose the reply":
+            return
+        self.send_response(status)
+        if fault != "cut unnoticed":
+            self.send_header("Content-Length", str(len(data)))
+        self.end_headers()
+        self.wfile.write(data[:-9] if fault in ("cut", "cut unnoticed") else data)
+
+    do_GET = do_PUT = do_DELETE = relay
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def gateway(endpoint, client, clock, monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Gateway) as server:
+        server.service = endpoint.removeprefix("http://")
+        server.requests, server.fault = [], lambda method, path: None
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def remote(bucket, gateway):
+    """A store behind the gateway, as a worker gets it."""
+    store = open_store(f"s3://{bucket}")
+    store.check_writable()
+    gateway.requests.clear()
+    return pickle.loads(pickle.dumps(store))
 
 
 def keys(client, bucket):
@@ -111,16 +190,128 @@ def test_an_absent_bucket_is_refused(client):
         open_store("s3://absent/store")
 
 
-def test_a_service_that_is_down_is_refused(client, monkeypatch):
-    monkeypatch.setattr(s3, "ATTEMPTS", 1)
+def test_a_service_that_has_never_answered_is_refused_at_once(client, clock, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))  # ours, and not listening
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{closed.getsockname()[1]}")
         with pytest.raises(Unreachable, match=r"cannot read the store s3://bucket.*AWS_ENDPOINT"):
             open_store("s3://bucket")
+    assert clock.now < 1
 
 
 def test_without_the_extra_the_message_names_it(client, monkeypatch):
     monkeypatch.setitem(sys.modules, "boto3", None)
     with pytest.raises(StoreError, match="pip install boto3"):
         open_store("s3://bucket")
+
+
+@pytest.mark.parametrize("fault", [(500, "InternalError"), (503, ""), (429, ""), "hang up", "cut"])
+def test_an_outage_of_two_minutes_loses_nothing(remote, gateway, clock, point, sample, fault):
+    def outage():
+        end = clock.now + 120
+        gateway.fault = lambda method, path: fault if clock.now < end else None
+
+    outage()
+    remote.write(point, sample(0, 4))
+    outage()
+    xr.testing.assert_equal(remote.read(point, 4), sample(0, 4))
+    assert clock.now > 240
+    assert len(gateway.requests) < 100
+
+
+@pytest.mark.parametrize(
+    ("method", "fault"), [("PUT", "lose the reply"), ("GET", "cut"), ("GET", "cut unnoticed")]
+)
+def test_one_bad_transfer_spoils_no_batch(
+    remote, gateway, client, bucket, point, sample, method, fault
+):
+    faults = [fault]
+
+    def once(asked, path):
+        stored = method == "PUT" or len(keys(client, bucket)) == 2
+        return faults.pop() if faults and stored and asked == method and ".zip" in path else None
+
+    gateway.fault = once
+    remote.write(point, sample(0, 4))
+    xr.testing.assert_equal(remote.read(point, 4), sample(0, 4))
+    assert not faults
+    assert len(keys(client, bucket)) == 2
+
+
+def test_an_outage_without_end_is_given_up(remote, gateway, clock, point):
+    gateway.fault = lambda method, path: (500, "InternalError")
+    with pytest.raises(Unreachable, match=r"attempts over 18\d s: InternalError.*is back"):
+        remote.missing(point, 4)
+
+
+@pytest.mark.parametrize("attempts", [1, 7, 90])
+def test_the_users_number_of_attempts_is_honoured(remote, gateway, point, attempts, monkeypatch):
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", str(attempts))
+    gateway.fault = lambda method, path: (503, "SlowDown")
+    with pytest.raises(Unreachable, match="SlowDown"):
+        remote.missing(point, 4)
+    assert len(gateway.requests) == attempts
+
+
+def test_a_number_of_attempts_that_is_none_is_refused_by_name(client, monkeypatch):
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "many")
+    with pytest.raises(StoreError, match="AWS_MAX_ATTEMPTS is not a whole number"):
+        open_store("s3://bucket")
+
+
+def test_a_worker_without_credentials_stops_at_once(remote, gateway, point, sample, monkeypatch):
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    gateway.fault = lambda method, path: (403, "AccessDenied")
+    with pytest.raises(Forbidden, match="no AWS credentials on"):
+        remote.write(point, sample(0, 4))
+    assert len(gateway.requests) == 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "advice"),
+    [
+        ((403, "QuotaExceeded"), "Free some space"),
+        ((507, ""), "Free some space"),
+        ((403, ""), "bucket's policy"),
+        ((403, "RequestTimeTooSkewed"), "clock"),
+        ((400, "ExpiredToken"), "credentials"),
+    ],
+)
+def test_a_lasting_refusal_without_a_message_is_explained(remote, gateway, clock, fault, advice):
+    gateway.fault = lambda method, path: fault
+    with pytest.raises(StoreError, match=advice):
+        remote.check_writable()
+    assert clock.now == 0
+
+
+@pytest.mark.parametrize("refusal", [(403, "AccessDenied"), (405, ""), (401, "Unauthorized")])
+def test_an_account_that_may_not_delete_can_run_and_mend(
+    remote, gateway, client, bucket, point, sample, refusal
+):
+    gateway.fault = lambda method, path: refusal if method == "DELETE" else None
+    remote.check_writable()
+    batch = remote.write(point, sample(0, 4))
+    client.put_object(Bucket=bucket, Key=f"batches/{batch[:2]}/{batch}.zip", Body=b"junk")
+    remote.write(point, sample(0, 4))
+    xr.testing.assert_equal(open_store(remote.location).read(point, 4), sample(0, 4))
+    assert sum(key.startswith("damaged/") for key in keys(client, bucket)) == 1
+
+
+@pytest.mark.parametrize("chosen", [None, "when_supported"])
+def test_over_https_a_checksum_trailer_is_sent_only_if_asked_for(client, monkeypatch, chosen):
+    sent = []
+
+    def answer(request, **_):
+        sent.append(request.headers)
+        return AWSResponse(request.url, 200, {}, SimpleNamespace(stream=lambda: [b""]))
+
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://127.0.0.1:{unused.getsockname()[1]}")
+        if chosen:
+            monkeypatch.setenv("AWS_REQUEST_CHECKSUM_CALCULATION", chosen)
+        s3_client.send(lambda client: client.meta.events.register("before-send", answer), "")
+        s3.Bucket("bucket", "").put("key", b"counts")
+    assert ("X-Amz-Trailer" in sent[0]) == bool(chosen)
+    assert "Content-MD5" in sent[0]

@@ -154,3 +154,12 @@ def test_files_and_folders_follow_the_umask(root, store, point, sample, mask):
         store.write(point, sample(0, 4))
     for path in root.rglob("*"):
         assert stat.S_IMODE(path.stat().st_mode) == (0o777 if path.is_dir() else 0o666) & ~mask
+
+
+@needs_root
+@pytest.mark.parametrize("mode", [0o700, 0o740])
+def test_a_folder_that_cannot_be_entered_is_an_error(shared, point, sample, file_of, mode):
+    store = open_store(shared)
+    file_of(store.write(point, sample(0, 4)), shared).parent.chmod(mode)
+    with acting_as(BOB), pytest.raises(StoreError, match=r"Permission denied.*chmod"):
+        store.write(point, sample(4, 8))

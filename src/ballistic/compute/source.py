@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -13,6 +14,7 @@ from ballistic.compute.tasks import missing_pieces, replica_seconds
 from ballistic.errors import BallisticError
 from ballistic.sampling import Request
 from ballistic.store import MissingReplicas, Store
+from ballistic.store.layout import spell_runs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,6 +22,10 @@ if TYPE_CHECKING:
     from ballistic.compute.clusters import Cluster
 
 log = logging.getLogger(__name__)
+
+# By default, NFS may hide what another machine has written for up to 60 s.
+ARRIVAL_SECONDS = 90
+MAX_REFILLS = 8
 
 
 class StoredSource:
@@ -81,28 +87,39 @@ class StoredSource:
         ]
 
     def _read(self, request: Request) -> xr.Dataset:
-        # Each failure sets a damaged batch aside, and another may lie behind it. A failure that
-        # repeats itself, though, shows that the workers' batches do not arrive.
-        failures: list[str] = []
-        while True:
-            try:
-                counts = self._store.read(request.point, request.replicas)
-                break
-            except MissingReplicas as error:
-                if str(error) in failures:
-                    raise BallisticError(
-                        f"{error}, although they were just simulated; every worker must see "
-                        "the store at the same path, or use an s3:// store"
-                    ) from error
-                failures.append(str(error))
-                log.warning("%s", error)
-                self._fill([request])
+        counts = self._read_replacing_damage(request)
         largest, batches = self._used.get(request.point.id, (request, {}))
         batches.update(dict.fromkeys(counts.attrs["batches"]))
         self._used[request.point.id] = max(largest, request, key=lambda r: r.replicas), batches
         # Batch ids depend on how the work was cut, so they must not leak into a result.
         counts.attrs = {"particles_per_replica": counts.attrs["particles_per_replica"]}
         return counts
+
+    def _read_replacing_damage(self, request: Request) -> xr.Dataset:
+        # Each failure sets a damaged batch aside, and another may lie behind it. A failure that
+        # repeats itself, though, shows that the workers' batches have not arrived.
+        failures: set[str] = set()
+        pauses = _pauses()
+        while True:
+            try:
+                return self._store.read(request.point, request.replicas)
+            except MissingReplicas as error:
+                if str(error) not in failures and len(failures) < MAX_REFILLS:
+                    failures.add(str(error))
+                    log.warning("%s", error)
+                    self._fill([request])
+                elif not next(pauses, False):
+                    raise _not_arrived(str(error)) from error
+
+    def _await(self, requests: Sequence[Request]) -> None:
+        """Return once the store lists what the workers have written."""
+        pauses = _pauses()
+        while pieces := missing_pieces(self._store, requests):
+            if not next(pauses, False):
+                raise _not_arrived(
+                    f"the store {self._store.location} lacks replicas "
+                    f"{spell_runs([pieces[0].replicas])} of point {pieces[0].point.id}"
+                )
 
     def _fill(self, requests: Sequence[Request]) -> None:
         pieces = missing_pieces(self._store, requests)
@@ -122,6 +139,7 @@ class StoredSource:
 
         Dispatch(self._cluster, self._store, pieces, self._label).run()
         self.replicas_simulated += sum(len(piece.replicas) for piece in pieces)
+        self._await(requests)
 
     def _start_cluster(self) -> Cluster:
         if self._machine.cluster == "local":
@@ -135,3 +153,21 @@ class StoredSource:
         if self._machine.cluster == "existing":
             return Existing(self._machine)
         return Local(self._machine, cores=self._cores)
+
+
+def _pauses() -> Iterator[bool]:
+    """Sleep before each yield, for `ARRIVAL_SECONDS` in all."""
+    waited, pause = 0.0, 0.125
+    while waited < ARRIVAL_SECONDS:
+        if pause == 2:
+            log.warning("waiting up to %d s for new batches to show in the store", ARRIVAL_SECONDS)
+        time.sleep(pause)
+        yield True
+        waited, pause = waited + pause, min(2 * pause, 4)
+
+
+def _not_arrived(lack: str) -> BallisticError:
+    return BallisticError(
+        f"{lack}, {ARRIVAL_SECONDS} s after they were simulated; every worker must see the store "
+        "at the same path, or use an s3:// store"
+    )

@@ -5,17 +5,19 @@ import os
 import stat
 import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from ballistic.store.errors import Forbidden, StoreError, StoreFull, Unreachable
 from ballistic.store.layout import BATCHES, PARTIAL, shard_of
 
 # Time for another user who has just made a folder to open it to the group.
 GRACE_SECONDS = 0.5
+STALE_ATTEMPTS = 3
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +35,13 @@ class Folder:
             return self.root.is_dir()
 
     def get(self, key: str, limit: int | None = None) -> bytes | None:
-        with self._explained("read"):
-            try:
-                with (self.root / key).open("rb") as file:
-                    return file.read(limit)
-            except FileNotFoundError:
-                return None
+        def read() -> bytes:
+            with (self.root / key).open("rb") as file:
+                return file.read(limit)
+
+        with self._explained("read"), suppress(FileNotFoundError):
+            return _despite_staleness(read)
+        return None
 
     def put(self, key: str, data: bytes) -> None:
         path = self.root / key
@@ -54,27 +57,36 @@ class Folder:
         wanted = set(point_ids)
         keys: list[str] = []
         with self._explained("read"):
-            for shard in {shard_of(point) for point in wanted}:
-                with suppress(FileNotFoundError):
-                    # Plain strings: a Path for each entry would cost more than the listing.
-                    names = os.listdir(self.root / shard)  # noqa: PTH208
-                    keys += (f"{shard}/{n}" for n in names if n.partition("-")[0] in wanted)
+            # NFS remembers a failed lookup for up to a minute, so only what is listed is opened.
+            shards = {f"{BATCHES}/{name}" for name in self._listing(BATCHES)}
+            for shard in shards & {shard_of(point) for point in wanted}:
+                names = self._listing(shard)
+                keys += (f"{shard}/{n}" for n in names if n.partition("-")[0] in wanted)
         return keys
 
     def sizes(self, folder: str) -> dict[str, int]:
-        sizes = {}
-        with self._explained("read"), suppress(FileNotFoundError):
-            for entry in list(os.scandir(self.root / folder)):
-                if entry.is_dir():
-                    sizes.update(self.sizes(f"{folder}/{entry.name}"))
-                    continue
+        sizes: dict[str, int] = {}
+        waiting: list[tuple[str, frozenset[tuple[int, int]]]] = [(folder, frozenset())]
+        with self._explained("read"):
+            while waiting:
+                key, above = waiting.pop()
                 with suppress(FileNotFoundError):  # a writer has just renamed its draft
-                    sizes[f"{folder}/{entry.name}"] = entry.stat().st_size
+                    found = _despite_staleness((self.root / key).stat)
+                    if not stat.S_ISDIR(found.st_mode):
+                        sizes[key] = found.st_size
+                    elif (place := (found.st_dev, found.st_ino)) not in above:  # a circle of links
+                        waiting += ((f"{key}/{n}", above | {place}) for n in self._listing(key))
         return sizes
 
     def probe(self) -> None:
         with self._explained("write"), self._draft(self.root / BATCHES, b"probe"):
             pass
+
+    def _listing(self, folder: str) -> list[str]:
+        with suppress(FileNotFoundError):
+            # Plain strings: a Path for each entry would cost more than the listing.
+            return _despite_staleness(lambda: os.listdir(self.root / folder))  # noqa: PTH208
+        return []
 
     @contextmanager
     def _draft(self, folder: Path, data: bytes) -> Iterator[Path]:
@@ -92,10 +104,14 @@ class Folder:
 
     def _create(self, path: Path) -> BinaryIO:
         """Open a new file. Not by mkstemp, which ignores the umask and locks collaborators out."""
-        with suppress(PermissionError):
+        with suppress(PermissionError, FileNotFoundError):
             self._make_folder(path.parent)
             return path.open("xb")
         time.sleep(GRACE_SECONDS)
+        # Opening a folder makes NFS forget the lookups that have failed in it.
+        for folder in ("", BATCHES):
+            with suppress(OSError):
+                self._listing(folder)
         self._make_folder(path.parent)
         return path.open("xb")
 
@@ -107,7 +123,9 @@ class Folder:
             folder.mkdir(parents=True, exist_ok=True)
             return
         self._make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
+        # Not `exist_ok`, which looks the folder up, and on NFS may still be told that it is absent.
+        with suppress(FileExistsError):
+            folder.mkdir()
         # Otherwise one user's umask of 022 would shut the others out of a shared folder for good.
         with suppress(OSError):
             mode, shared = folder.stat().st_mode, _shared_bits(self.root.stat().st_mode)
@@ -120,6 +138,17 @@ class Folder:
             yield
         except OSError as error:
             raise _explain(error, action, self.root) from error
+
+
+def _despite_staleness(read: Callable[[], Result]) -> Result:
+    """Try again where NFS says that another machine has replaced the file meanwhile."""
+    for _ in range(STALE_ATTEMPTS - 1):
+        try:
+            return read()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+    return read()
 
 
 def _shared_bits(mode: int) -> int:

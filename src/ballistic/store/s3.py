@@ -1,60 +1,63 @@
 """A store's files in a bucket of any service that speaks the S3 protocol."""
 
-import os
+import base64
+import hashlib
 import threading
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from ballistic.store.errors import Forbidden, StoreError, StoreFull, Unreachable
+from ballistic.store.errors import StoreError
 from ballistic.store.layout import BATCHES, PARTIAL, shard_of
+from ballistic.store.s3_client import CONNECTIONS, Reply, error_code, send
 
-CONNECTIONS = 16
-CONNECT_SECONDS = 4
-READ_SECONDS = 10
+# For a service that has never answered, whose address is more likely wrong than out of order.
 ATTEMPTS = 3
 # Past this many points, whole shards take fewer requests than a listing for each point.
 MAX_SINGLE_LISTINGS = 256
-_FULL = ("QuotaExceeded", "XMinioStorageFull", "InsufficientStorage")
-_CREATING_CLIENT = threading.Lock()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Bucket:
     """The `Backend` of object storage. The usual AWS settings give endpoint and credentials."""
 
     name: str
     prefix: str
+    _has_answered: bool = field(default=False, compare=False, repr=False)
 
     @property
     def location(self) -> str:
         return f"s3://{self.name}/{self.prefix}".rstrip("/")
 
     def exists(self) -> bool:
-        with self._client("read") as client:
-            page = client.list_objects_v2(Bucket=self.name, Prefix=self._path(""), MaxKeys=1)
+        where = {"Bucket": self.name, "Prefix": self._path("")}
+        page = self._send("read", lambda client: client.list_objects_v2(**where, MaxKeys=1))
         return bool(page.get("Contents"))
 
     def get(self, key: str, limit: int | None = None) -> bytes | None:
         part = {} if limit is None else {"Range": f"bytes=0-{limit - 1}"}
-        with self._client("read") as client:
+
+        def download(client: Any) -> bytes | None:
             try:
-                reply = client.get_object(Bucket=self.name, Key=self._path(key), **part)
-            except client.exceptions.NoSuchKey:
-                return None
+                return client.get_object(**self._object(key), **part)["Body"].read()
             except client.exceptions.ClientError as error:
-                if error.response["Error"]["Code"] == "InvalidRange":  # an empty object
+                if error_code(error) == "NoSuchKey":
+                    return None
+                if error_code(error) == "InvalidRange":  # an empty object
                     return b""
                 raise
-            return reply["Body"].read()
+
+        return self._send("read", download)
 
     def put(self, key: str, data: bytes) -> None:
-        with self._client("write") as client:
-            client.put_object(Bucket=self.name, Key=self._path(key), Body=data)
+        # The one checksum that every service takes, and that a bucket with locks demands.
+        md5 = base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()
+        where = self._object(key)
+        self._send("write", lambda client: client.put_object(**where, Body=data, ContentMD5=md5))
 
     def move(self, key: str, new_key: str) -> None:
         if (data := self.get(key)) is not None:
@@ -66,8 +69,13 @@ class Bucket:
             prefixes = {f"{shard_of(point)}/" for point in point_ids}
         else:
             prefixes = {f"{shard_of(point)}/{point}" for point in point_ids}
+        over = threading.Event()
         with ThreadPoolExecutor(CONNECTIONS) as pool:
-            return [key for listing in pool.map(self._list, prefixes) for key in listing]
+            try:
+                listings = pool.map(partial(self._list, abandoned=over.is_set), prefixes)
+                return [key for listing in listings for key in listing]
+            finally:
+                over.set()  # after a failure or Ctrl-C, no thread sits out an outage
 
     def sizes(self, folder: str) -> dict[str, int]:
         return self._list(f"{folder}/")
@@ -75,15 +83,16 @@ class Bucket:
     def probe(self) -> None:
         key = f"{BATCHES}/.{uuid.uuid4().hex}{PARTIAL}"
         self.put(key, b"")
-        with suppress(Forbidden):  # the right to add objects is all that a run needs
-            self._delete(key)
+        # The right to add objects is all that a run needs, and services refuse in many ways.
+        with suppress(StoreError):
+            self._delete(key, abandoned=lambda: True)
 
-    def _delete(self, key: str) -> None:
-        with self._client("write") as client:
-            client.delete_object(Bucket=self.name, Key=self._path(key))
+    def _delete(self, key: str, **options: Any) -> None:
+        where = self._object(key)
+        self._send("delete from", lambda client: client.delete_object(**where), **options)
 
-    def _list(self, prefix: str) -> dict[str, int]:
-        with self._client("read") as client:
+    def _list(self, prefix: str, **options: Any) -> dict[str, int]:
+        def listing(client: Any) -> dict[str, int]:
             pages = client.get_paginator("list_objects_v2").paginate(
                 Bucket=self.name, Prefix=self._path(prefix)
             )
@@ -94,58 +103,17 @@ class Bucket:
                 if not entry["Key"].endswith("/")
             }
 
+        return self._send("read", listing, **options)
+
     def _path(self, key: str) -> str:
         return f"{self.prefix}/{key}" if self.prefix else key
 
-    @contextmanager
-    def _client(self, action: str) -> Iterator[Any]:
+    def _object(self, key: str) -> dict[str, str]:
+        return {"Bucket": self.name, "Key": self._path(key)}
+
+    def _send(self, action: str, request: Callable[[Any], Reply], **options: Any) -> Reply:
         cause = f"cannot {action} the store {self.location}"
-        try:
-            import boto3  # noqa: F401
-            from botocore.exceptions import BotoCoreError, ClientError
-        except ImportError:
-            raise StoreError(
-                f"{cause}: S3 needs this package's extra `s3`; add it with: pip install boto3"
-            ) from None
-        settings = frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
-        try:
-            with _CREATING_CLIENT:
-                client = _shared_client(os.getpid(), settings)
-            yield client
-        except ClientError as error:
-            raise _explain(error.response, cause) from error
-        except (BotoCoreError, ValueError) as error:
-            raise Unreachable(
-                f"{cause}: {error}. Check the network, AWS_ENDPOINT_URL and AWS_PROFILE"
-            ) from error
-
-
-@lru_cache(maxsize=4)
-def _shared_client(process: int, settings: frozenset[tuple[str, str]]) -> Any:
-    """Return a client, which is slow to make and must not outlive a fork or new settings."""
-    import boto3
-    from botocore import UNSIGNED
-    from botocore.config import Config
-
-    session = boto3.Session()
-    config = Config(
-        connect_timeout=CONNECT_SECONDS,
-        read_timeout=READ_SECONDS,
-        retries={"mode": "standard", "total_max_attempts": ATTEMPTS},
-        max_pool_connections=CONNECTIONS,
-        # A public bucket needs no account.
-        signature_version=None if session.get_credentials() else UNSIGNED,
-    )
-    return session.client("s3", config=config)
-
-
-def _explain(response: dict[str, Any], cause: str) -> StoreError:
-    code, message = (response.get("Error", {}).get(key, "") for key in ("Code", "Message"))
-    cause = f"{cause}: {message.rstrip('.')} ({code})"
-    if code in _FULL:
-        return StoreFull(f"{cause}. Free some space and run again. Every finished batch is kept")
-    if code == "NoSuchBucket":
-        return Unreachable(f"{cause}. Create the bucket or correct its name")
-    if code in ("AccessDenied", "403"):
-        return Forbidden(f"{cause}. Check your AWS credentials and the bucket's policy")
-    return Unreachable(f"{cause}. Check the service, AWS_ENDPOINT_URL and your AWS credentials")
+        limit = None if self._has_answered else ATTEMPTS
+        reply = send(request, cause, attempts_to_connect=limit, **options)
+        self._has_answered = True
+        return reply

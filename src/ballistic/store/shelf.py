@@ -1,11 +1,11 @@
 """The batches at one location. A `Store` is the user's own shelf with others behind it."""
 
-import itertools
+import hashlib
 import json
 import logging
-import uuid
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -16,6 +16,8 @@ from ballistic.store.layout import BATCHES, FORMAT, MARKER, SET_ASIDE, BatchName
 
 logger = logging.getLogger("ballistic.store")
 HEADER_BYTES = 1 << 15
+# The names that one batch may try, where bad files that cannot be moved have taken some.
+MAX_NAMES = 16
 
 
 @dataclass(eq=False)
@@ -67,9 +69,11 @@ class Shelf:
 
     def fetch(self, name: BatchName) -> tuple[Batch, bytes] | None:
         """Return a checked batch and its file, or None if it has gone. Changes nothing."""
-        data = self.backend.get(name.key)
         try:
-            return None if data is None else (Batch.decode(data, name), data)
+            # The fault may be that of one transfer, and not of the file.
+            with suppress(Damaged):
+                return self._fetch_once(name)
+            return self._fetch_once(name)
         except NewerFormat as error:
             raise NewerFormat(f"in the store {self.location}, {error}") from None
 
@@ -80,9 +84,12 @@ class Shelf:
         except Damaged as damage:
             self._reject(name, str(damage))
         except Forbidden:
+            # Where nothing may be read, even an absent file is refused.
+            if name not in self.names([name.point]).get(name.point, ()):
+                return None
             self.skipped.add(name)
             logger.warning(
-                "skipping batch %s: you may not read it; its owner can allow that with chmod",
+                "skipping batch %s: you may not read it; its owner can allow that",
                 self.path(name.key),
             )
         else:
@@ -103,13 +110,18 @@ class Shelf:
     def add(self, name: BatchName, data: bytes) -> None:
         """Store a batch's file, unless an intact copy is there already."""
         self.mark()
-        for spare in itertools.count():
+        for spare in range(MAX_NAMES):
             candidate = name._replace(spare=spare)
             if candidate not in self.skipped and self.load(candidate):
                 return
             if candidate not in self.skipped:
                 self._put(candidate.key, data)
                 return
+        raise StoreError(
+            f"cannot add {self.path(name.key)}: {MAX_NAMES} copies are there that you can neither "
+            "use nor move. Ask their owner to run `ballistic store verify --set-aside`, and to "
+            "let you read them"
+        )
 
     def mark(self) -> None:
         """Create the store, if nobody has."""
@@ -119,17 +131,25 @@ class Shelf:
 
     def set_aside(self, key: str) -> str:
         """Move a file out of the way, and return where it now is."""
-        new_key = f"{SET_ASIDE}/{key.rpartition('/')[2]}.{uuid.uuid4().hex[:8]}"
+        # Named by content, or an account that may not delete would add a copy at every attempt.
+        content = hashlib.sha256(self.backend.get(key) or b"").hexdigest()[:8]
+        new_key = f"{SET_ASIDE}/{key.rpartition('/')[2]}.{content}"
         self.backend.move(key, new_key)
         return self.path(new_key)
+
+    def _fetch_once(self, name: BatchName) -> tuple[Batch, bytes] | None:
+        data = self.backend.get(name.key)
+        return None if data is None else (Batch.decode(data, name), data)
 
     def _put(self, key: str, data: bytes) -> None:
         try:
             self.backend.put(key, data)
         except Forbidden:
             # In a sticky folder, another user who got there first cannot be overwritten.
-            if self.backend.get(key, 1) is None:
-                raise
+            with suppress(Forbidden):
+                if self.backend.get(key, 1) is not None:
+                    return
+            raise
 
     def _reject(self, name: BatchName, reason: str) -> None:
         outcome = "It is skipped, as it is not yours to move"

@@ -1,0 +1,48 @@
+"""The head may see the workers' batches late, as on NFS, or never."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from ballistic.compute import dispatch, source
+from ballistic.compute.worker import simulate_into
+from ballistic.errors import BallisticError
+from ballistic.store import open_store
+from ballistic.store.folder import Folder
+
+
+@pytest.fixture
+def hide(bench, monkeypatch):
+    """Work in this thread, and return a function that blinds a method for simulated seconds."""
+    naps = []
+
+    def work(cluster, store, pieces, label):
+        return SimpleNamespace(run=lambda: simulate_into(open_store(store.location), pieces))
+
+    def hide(method, seconds, nothing):
+        real = getattr(Folder, method)
+        monkeypatch.setattr(
+            Folder, method, lambda *args: nothing if sum(naps) < seconds else real(*args)
+        )
+        return naps
+
+    monkeypatch.setattr(source, "time", SimpleNamespace(sleep=naps.append))
+    monkeypatch.setattr(source.StoredSource, "_start_cluster", lambda self: None)
+    monkeypatch.setattr(dispatch, "Dispatch", work)
+    return hide
+
+
+@pytest.mark.parametrize(("method", "nothing"), [("keys_near", []), ("get", None)])
+def test_batches_that_show_after_a_minute_are_used(bench, hide, method, nothing):
+    hide(method, 60, nothing)
+    with bench.source() as head:
+        bench.check(head)
+    assert head.replicas_simulated == 240
+
+
+@pytest.mark.parametrize(("method", "nothing"), [("keys_near", []), ("get", None)])
+def test_batches_that_never_show_are_an_error(bench, hide, method, nothing):
+    naps = hide(method, float("inf"), nothing)
+    with bench.source() as head, pytest.raises(BallisticError, match="every worker must see"):
+        bench.check(head)
+    assert sum(naps) < 100
