@@ -17,15 +17,27 @@ import pytest
 from ballistic import sampling
 from ballistic.model import Mixture, Spacing
 from ballistic.sampling import make_point, sampler_for
+from ballistic.sampling.cascade import cascade_point
 from ballistic.sampling.fast_impurity import fast_impurity_point
 from ballistic.sampling.partners import partner_point
 from ballistic.sampling.probes import probe_point
 from ballistic.sampling.proof import counts_digest, prove
+from ballistic.sampling.steered_cascade import steered_point
 
 
 def gas(mixture, *law, observable="lifetimes"):
     return make_point(
         mixture.distribution, t_max=32768, seed=1, spacing=Spacing(*law), observable=observable
+    )
+
+
+def free(mixture, *law):
+    return cascade_point(mixture.distribution, t_max=1e9, pool=512, seed=1, spacing=Spacing(*law))
+
+
+def steered(mixture):
+    return steered_point(
+        mixture.distribution, rising=[1, 0], gains=[4, -1.5], t_max=1e10, pool=1024, seed=1
     )
 
 
@@ -45,6 +57,13 @@ GOLDEN = {
     "fast impurity": (fast_impurity_point(3, seed=1), "91749cd3b12dd574"),
     "probes": (probe_point(0.5, t_max=100, seed=1), "d83de2f32723065f"),
     "partners": (partner_point(seed=1), "3ca6a898daf3e454"),
+    "free cascade": (free(Mixture.symmetric(p0=0.2), "gamma", 2), "72a7b6cc87701333"),
+    "saturating cascade": (free(Mixture.symmetric(p0=0.9)), "f3612e1aec772ebb"),
+    "steered cascade": (steered(Mixture.symmetric(p0=0.25)), "89280d1b611b8748"),
+    "four in a steered cascade": (
+        steered(Mixture.symmetric(p1=0.452, epsilon=1 / 1.1)),
+        "c8b0472e9a788f2f",
+    ),
 }
 OBSERVABLES = [
     module.name

@@ -5,9 +5,10 @@ from ballistic.model.distribution import MAX_VELOCITIES, Distribution
 from ballistic.model.mixture import SYMMETRIC_SPECIES, Mixture
 from ballistic.model.point import Point
 from ballistic.model.spacing import POISSON, Spacing
-from ballistic.model.times import MAX_TIME, MIN_TIME, last_grid_time, time_grid
+from ballistic.model.times import MAX_CASCADE_TIME, MAX_TIME, MIN_TIME, last_grid_time, time_grid
 
 __all__ = [
+    "MAX_CASCADE_TIME",
     "MAX_TIME",
     "MAX_VELOCITIES",
     "MIN_TIME",

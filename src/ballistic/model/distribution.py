@@ -12,6 +12,8 @@ MAX_VELOCITIES = 256
 MAX_SPEED = 1e6
 SUM_TOLERANCE = 1e-6
 FRACTION_DECIMALS = 12
+# Covers the rounding of velocities and fractions to 12 digits.
+MIRROR_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,22 @@ class Distribution:
     def span(self) -> float:
         """The largest relative speed."""
         return self.velocities[-1] - self.velocities[0]
+
+    @property
+    def centred_velocities(self) -> tuple[float, ...]:
+        """The velocities in the frame where the outermost two are opposite."""
+        centre = (self.velocities[0] + self.velocities[-1]) / 2
+        return tuple(velocity - centre for velocity in self.velocities)
+
+    @property
+    def is_mirror_symmetric(self) -> bool:
+        """Whether, in that frame, every velocity is as common as its opposite."""
+        velocities, fractions = self.centred_velocities, self.fractions
+        return all(
+            abs(velocities[k] + velocities[-1 - k]) <= MIRROR_TOLERANCE * self.span
+            and abs(fractions[k] - fractions[-1 - k]) <= MIRROR_TOLERANCE
+            for k in range(len(velocities))
+        )
 
 
 def _finite_numbers(name: str, values: Iterable[float]) -> list[float]:

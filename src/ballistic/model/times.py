@@ -9,6 +9,8 @@ from ballistic.errors import InputError
 
 MIN_TIME = 1 / 16
 MAX_TIME = 1e10
+# For speeds up to 1. By then a double resolves a cascade's positions to a thousandth of a gap.
+MAX_CASCADE_TIME = 2.0**40
 # The times between which the paper fits the four-velocity exponent, with the slow speed as 1.
 PAPER_WINDOW = (1e2, 1e4)
 MANTISSA_BITS = 2
@@ -16,14 +18,14 @@ TIMES_PER_OCTAVE = 1 << MANTISSA_BITS
 
 
 @cache
-def time_grid(t_max: float) -> tuple[float, ...]:
+def time_grid(t_max: float, limit: float = MAX_TIME) -> tuple[float, ...]:
     """Return the grid times from 1/16 up to `t_max`.
 
     >>> time_grid(0.2)
     (0.0625, 0.078125, 0.09375, 0.109375, 0.125, 0.15625, 0.1875)
     """
-    if not MIN_TIME <= t_max <= MAX_TIME:
-        raise InputError(f"t_max is {t_max!r}; give a time from 1/16 to {MAX_TIME:g}")
+    if not MIN_TIME <= t_max <= limit:
+        raise InputError(f"t_max is {t_max!r}; give a time from 1/16 to {limit:g}")
     octaves = math.ceil(math.log2(t_max / MIN_TIME)) + 1
     times = (
         MIN_TIME * 2**octave * (1 + step / TIMES_PER_OCTAVE)
@@ -34,9 +36,9 @@ def time_grid(t_max: float) -> tuple[float, ...]:
     return tuple(time for time in times if time <= t_max * (1 + 1e-12))
 
 
-def last_grid_time(t_max: float) -> float:
+def last_grid_time(t_max: float, limit: float = MAX_TIME) -> float:
     """Return the time to which a run that asks for `t_max` is simulated."""
-    return time_grid(t_max)[-1]
+    return time_grid(t_max, limit)[-1]
 
 
 def paper_window(velocities: Iterable[float]) -> tuple[float, float]:

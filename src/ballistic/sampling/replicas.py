@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 from ballistic.errors import BallisticError
 from ballistic.model import (
+    MAX_TIME,
     POISSON,
     Distribution,
     Point,
@@ -75,6 +76,7 @@ def make_point(
     spacing: Spacing = POISSON,
     observable: str = "lifetimes",
     options: Mapping[str, float] | None = None,
+    time_limit: float = MAX_TIME,
 ) -> Point:
     """Return the canonical point, with `t_max` rounded down to the time grid."""
     return Point(
@@ -82,7 +84,7 @@ def make_point(
         sampler_version=sampler_for(observable).version,
         distribution=distribution,
         spacing=spacing,
-        t_max=last_grid_time(t_max),
+        t_max=last_grid_time(t_max, time_limit),
         seed=whole_number("seed", seed, minimum=0),
         options=tuple(sorted((key, canonical(value)) for key, value in (options or {}).items())),
     )

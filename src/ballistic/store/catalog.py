@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ballistic.errors import InputError
-from ballistic.model import Distribution, Point, last_grid_time
+from ballistic.model import MAX_CASCADE_TIME, Distribution, Point, last_grid_time
 from ballistic.store.batch import Header
 from ballistic.store.labels import PARAMETERS, parameters_of
 from ballistic.store.layout import BatchName, count_distinct
@@ -121,7 +121,7 @@ def _canonical(wanted: Mapping[str, Any]) -> dict[str, Any]:
     """Spell the wanted values as a point does."""
     values = dict(wanted)
     if isinstance(values.get("t_max"), int | float):
-        values["t_max"] = last_grid_time(values["t_max"])
+        values["t_max"] = last_grid_time(values["t_max"], MAX_CASCADE_TIME)
     if "velocities" in values and "fractions" in values:
         distribution = Distribution.of(values["velocities"], values["fractions"])
         values.update(velocities=distribution.velocities, fractions=distribution.fractions)

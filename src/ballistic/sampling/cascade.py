@@ -1,0 +1,160 @@
+"""How many particles of each speed are alive in a cascade that is left to run freely."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+from ballistic.errors import InputError
+from ballistic.model import MAX_CASCADE_TIME, POISSON, Distribution, Mixture, Point, Spacing
+from ballistic.model.levels import (
+    LARGEST_POOL,
+    SEGMENT_PARTICLES,
+    SMALLEST_POOL,
+    check_cascade,
+    level_times,
+    next_pool_size,
+)
+from ballistic.model.times import TIMES_PER_OCTAVE
+from ballistic.sampling.lifetimes import SECONDS_PER_PARTICLE
+from ballistic.sampling.proof import KnownCounts
+from ballistic.sampling.replicas import make_point, replica_seed
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from ballistic.kernels.cascade import Cascade
+
+# For forecasts of the cost: a typical first residue, and the time that joining takes.
+FIRST_RESIDUE_PARTICLES = 50
+SECONDS_PER_JOIN = 1e-6
+SECONDS_PER_RESIDUE_PARTICLE = 7e-9
+
+
+def cascade_point(
+    distribution: Distribution,
+    *,
+    t_max: float,
+    pool: int,
+    seed: int,
+    spacing: Spacing = POISSON,
+    observable: str = "cascade",
+    options: Mapping[str, float] | None = None,
+) -> Point:
+    """Return the point whose first level has `pool` residues, and whose last reaches `t_max`."""
+    check_cascade(distribution, t_max)
+    if not SMALLEST_POOL <= pool <= LARGEST_POOL:
+        raise InputError(f"the pool is {pool}; give {SMALLEST_POOL} to {LARGEST_POOL} residues")
+    return make_point(
+        distribution,
+        t_max=min(max(level_times(distribution, t_max)[-1], 1), MAX_CASCADE_TIME),
+        seed=seed,
+        spacing=spacing,
+        observable=observable,
+        options={"pool": pool, **(options or {})},
+        time_limit=MAX_CASCADE_TIME,
+    )
+
+
+def speeds(distribution: Distribution) -> tuple[float, ...]:
+    """Return the speeds of a mirror-symmetric model, ascending, in the frame of its centre."""
+    return distribution.centred_velocities[len(distribution.velocities) // 2 :]
+
+
+def speed_indices(distribution: Distribution) -> list[int]:
+    """Return, for each velocity, its place among the `speeds`."""
+    count = len(distribution.velocities)
+    return [max(k, count - 1 - k) - count // 2 for k in range(count)]
+
+
+def by_speed(counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Add up the two directions of each speed, along the last axis."""
+    count = counts.shape[-1]
+    folded = counts[..., count // 2 :].copy()
+    folded[..., count % 2 :] += counts[..., : count // 2][..., ::-1]
+    return folded
+
+
+class CascadeSampler:
+    """What free and steered cascades share."""
+
+    #: A guess at how many times larger a residue grows from one level to the next.
+    growth: float
+
+    def particles(self, point: Point) -> int:
+        """Return those that are drawn. The last level stands for far more."""
+        return self.pool(point) * SEGMENT_PARTICLES
+
+    def seconds(self, point: Point) -> float:
+        total = self.particles(point) * SECONDS_PER_PARTICLE[point.spacing.law]
+        size, each = self.pool(point), float(FIRST_RESIDUE_PARTICLES)
+        for _ in self.times(point)[1:]:
+            each *= self.growth
+            size = next_pool_size(size, self.pool(point), each)
+            total += size * (SECONDS_PER_JOIN + each * SECONDS_PER_RESIDUE_PARTICLE)
+        return total
+
+    def pool(self, point: Point) -> int:
+        return int(dict(point.options)["pool"])
+
+    def times(self, point: Point) -> tuple[float, ...]:
+        return level_times(point.distribution, point.t_max)
+
+    def start(self, point: Point, replica: int, *, tally: bool) -> Cascade:
+        from ballistic.kernels.cascade import Cascade
+
+        return Cascade(
+            point.distribution,
+            point.spacing,
+            size=self.pool(point),
+            time=self.times(point)[0],
+            seed=replica_seed(point, replica),
+            tally=tally,
+        )
+
+
+class FreeCascade(CascadeSampler):
+    """`alive` over `window` is the concentration of a speed, both directions together.
+
+    `pool` is the number of residues. All three are 0 once too few of them would fit in memory.
+    """
+
+    version = 1
+    growth = 2**0.5
+    dims: Mapping[str, tuple[str, ...]] = MappingProxyType(
+        {"alive": ("speed", "time"), "window": ("time",), "pool": ("time",)}
+    )
+
+    def coords(self, point: Point) -> Mapping[str, Sequence[float]]:
+        shares = [(1 + (k + 1) / TIMES_PER_OCTAVE) / 2 for k in range(TIMES_PER_OCTAVE)]
+        times = [share * time for time in self.times(point) for share in shares]
+        return {"speed": speeds(point.distribution), "time": times}
+
+    def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
+        import numpy as np
+
+        levels, cascade = len(self.times(point)), self.start(point, replica, tally=True)
+        alive = np.zeros((levels, TIMES_PER_OCTAVE, len(speeds(point.distribution))), np.int64)
+        window, pool = np.zeros((2, levels, TIMES_PER_OCTAVE), np.int64)
+        for level in range(levels):
+            alive[level] = np.cumsum(by_speed(cascade.stage.lifetimes)[:0:-1], axis=0)[::-1]
+            window[level], pool[level] = cascade.window, cascade.size
+            if level == levels - 1 or not len(ring := cascade.choose()):
+                break
+            cascade.advance(ring, last=level == levels - 2)
+        return {"alive": np.concatenate(alive).T, "window": window.ravel(), "pool": pool.ravel()}
+
+    def known_counts(self) -> KnownCounts:
+        five = Mixture.symmetric(p0=0.15, p1=0.3, epsilon=0.5).distribution
+        many = Distribution.of([k / 3 for k in range(10)], [0.1] * 10)
+        cases = [(five, POISSON), (five, Spacing("uniform")), (many, Spacing("gamma", 0.5))]
+        digests = ["bddbd17f121343e1", "9acbe271965c85ae", "b96b3dc0adadc6dd"]
+        return [
+            (cascade_point(model, t_max=1e6, pool=64, seed=0, spacing=spacing), digest)
+            for (model, spacing), digest in zip(cases, digests, strict=True)
+        ]
+
+
+SAMPLER = FreeCascade()
