@@ -17,7 +17,7 @@ from ballistic.compute import queues
 from ballistic.compute.job_scripts import make_job
 from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
-from ballistic.compute.network import default_host
+from ballistic.compute.network import scheduler_host
 from ballistic.compute.queue_commands import QueueCommands
 from ballistic.errors import BallisticError
 
@@ -210,11 +210,12 @@ def test_a_name_that_other_nodes_cannot_reach_is_noticed_first(site, monkeypatch
     monkeypatch.setattr(socket, "gethostname", lambda: "head.example")
     monkeypatch.setattr(socket, "gethostbyname", resolve)
     site.command("sinfo", "echo head; echo node1")
-    with pytest.raises(BallisticError, match=f"{fault}.*set `interface` or `host`"):
-        site.queue(host=None)
+    for host in None, "head":
+        with pytest.raises(BallisticError, match=f"{fault}.*set `interface` or `host`"):
+            site.queue(host=host)
     assert not site.calls("sbatch")
     site.command("sinfo", "echo head")
-    assert default_host(QueueCommands(Machine(**site.settings())).nodes) == "127.0.0.1"
+    assert scheduler_host(None, QueueCommands(Machine(**site.settings())).nodes) == "127.0.0.1"
 
 
 def test_a_node_whose_clock_is_wrong_accepts_the_certificate():

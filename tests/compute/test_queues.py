@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -127,9 +128,24 @@ def test_jobs_that_cannot_start_stop_the_run_with_the_reason(bench, fault, messa
     assert not jobs()
 
 
+@on_slurm
+def test_slurm_reads_its_own_spellings_and_cancelled_pending_jobs_are_noticed(bench, monkeypatch):
+    monkeypatch.setattr(queues, "POLL_SECONDS", 0)
+    monkeypatch.setenv("SBATCH_TIMELIMIT", "5")
+    settings = {"workers": 3, "walltime": "0-00:45", "memory": "1500M", "directives": ["--hold"]}
+    with closing(queues.Queue(Machine(**SLURM | settings), folder=bench.scratch)) as queue:
+        assert [queue.tend(1e6, 1000) for _ in range(3)] == [3, 3, 3]
+        asked = subprocess.check_output(["squeue", "-h", "-t", "PD", "-o", "%l,%m"], text=True)
+        assert asked.split() == 3 * ["45:00,1500M"]
+        subprocess.run(["scancel", *jobs()], check=True)
+        queue.tend(1e6, 1000)
+        with pytest.raises(BallisticError, match="unless they were cancelled"):
+            queue.tend(1e6, 1000)
+
+
 def test_making_a_job_leaves_ctrl_c_alone():
     code = (
-        "import signal; from ballistic.compute.queues import _job_class;"
+        "import signal; from ballistic.compute.job_scripts import _job_class;"
         "signal.signal(signal.SIGINT, signal.default_int_handler); _job_class('slurm');"
         "print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)"
     )

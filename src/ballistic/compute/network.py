@@ -10,21 +10,22 @@ from ballistic.compute.clusters import LOOPBACK
 from ballistic.errors import BallisticError
 
 
-def default_host(nodes: Callable[[], set[str]]) -> str:
-    """Return this host's name, if the nodes that `nodes` lists can reach us by it."""
-    name = socket.gethostname()
+def scheduler_host(chosen: str | None, nodes: Callable[[], set[str]]) -> str:
+    """Return the `chosen` host or our own name, if the nodes that `nodes` lists can reach it."""
+    own = socket.gethostname()
+    name = chosen or own
     try:
         address = socket.gethostbyname(name)
     except (OSError, UnicodeError):
         fault = "has no address"
     else:
-        if not ipaddress.ip_address(address).is_loopback:
+        if not ipaddress.ip_address(address).is_loopback or chosen in (address, "localhost"):
             return name
         fault = f"stands for the loopback address {address}, which no other node can reach"
     listed = nodes()
-    if listed and listed <= {name.partition(".")[0], "localhost"}:
+    if listed and listed <= {own.partition(".")[0], "localhost"}:
         return LOOPBACK
-    raise BallisticError(f"this host's name, {name}, {fault}; {network_remedy()}")
+    raise BallisticError(f"the scheduler's host name, {name}, {fault}; {network_remedy()}")
 
 
 def network_remedy() -> str:

@@ -19,7 +19,7 @@ from ballistic.compute.clusters import Cluster, workers_within
 from ballistic.compute.job_scripts import _job_class, make_job  # noqa: F401
 from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
-from ballistic.compute.network import default_host, network_remedy
+from ballistic.compute.network import network_remedy, scheduler_host
 from ballistic.compute.queue_commands import QueueCommands, QueueError
 from ballistic.errors import BallisticError
 from ballistic.surroundings.limits import room_for_connections
@@ -75,7 +75,7 @@ class Queue(Cluster):
 
     def _open(self) -> Client:
         interface = self.machine.interface
-        host = None if interface else self.machine.host or default_host(self._commands.nodes)
+        host = None if interface else scheduler_host(self.machine.host, self._commands.nodes)
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir(parents=True, exist_ok=True)
         self._keys = Path(tempfile.mkdtemp(prefix="keys-", dir=self._folder))

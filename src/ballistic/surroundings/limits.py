@@ -32,9 +32,10 @@ class Need:
         return supply if math.isinf(supply) else (supply - self.base) // self.each
 
 
+# A local worker was measured at 10 files, 7 threads and 60 MB, before its kernel's arrays.
 FILES = Need(40, 12)
 REMOTE_FILES = Need(40, 4)
-THREADS = Need(12, 14)
+THREADS = Need(12, 8)
 BYTES = Need(500e6, 200e6)
 
 
