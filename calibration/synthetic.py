@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ballistic.model import time_grid
+from ballistic.studies import Estimate
 
 Curve = Callable[[NDArray], NDArray]
 
@@ -38,3 +39,36 @@ def correction(rng: np.random.Generator, omega: float) -> Curve:
     a, b = rng.choice([-1, 1]) * rng.uniform(0.1, [0.6, 0.8]) * [1, -1]
     second = omega * rng.choice([2, rng.uniform(1.3, 3)])
     return lambda t: 1 + a * (1 + t) ** -omega + b * (1 + t) ** -second
+
+
+def power_law(alpha: float, factor: Curve, amplitude: float = 0.3) -> Curve:
+    return lambda t: amplitude * (1 + t) ** -alpha * factor(t)
+
+
+def scaling_law(
+    rng: np.random.Generator, alpha: float, omega: float, senses: NDArray
+) -> Callable[[NDArray], list[Curve]]:
+    """Draw the curves near a critical point, as a function of the offset of its parameters.
+
+    Each parameter has its own ν, from 2 to 4. `senses` is on (curve, parameter), and says which
+    way the parameter moves the curve. Scaling functions and corrections are drawn for each curve.
+    """
+    nu, steepness = rng.uniform([[2], [1.5]], [[4], [5]], (2, senses.shape[1]))
+    odd, even = rng.uniform([[[0.25]], [[-0.1]]], [[[0.45]], [[0.1]]], (2, *senses.shape))
+    skew = rng.uniform(-1, 1)
+    laws = [power_law(alpha, correction(rng, omega), rng.uniform(0.2, 0.4)) for _ in senses]
+
+    def curve(index: int, offset: NDArray) -> Curve:
+        def at(t: NDArray) -> NDArray:
+            x = steepness * offset * np.exp(skew * offset) * (1 + t[:, None]) ** (1 / nu)
+            shape = senses[index] * odd[index] * np.arcsinh(x) + even[index] * np.log1p(x**2) / 2
+            return laws[index](t) * np.exp(shape @ nu)
+
+        return at
+
+    return lambda offset: [curve(index, offset) for index in range(len(senses))]
+
+
+def result(found: xr.Dataset, name: str) -> Estimate:
+    """Return one result of an estimator as a trial yields it."""
+    return Estimate(name, *(found[key].item() for key in (name, f"{name}_error", "status")))

@@ -44,12 +44,21 @@ def test_point_and_exponent_are_recovered_despite_the_drift(noisy):
     assert (np.median(error, axis=1) < np.median(drift, axis=1) / 3).all()
 
 
-def test_a_longer_sweep_is_cut_to_the_three_nearest_values(noisy):
-    values = np.linspace(0.36, 0.42, 7)
-    data = family(noisy, values, point=0.401, alpha=0.7)
-    assert analysis.critical_point(values, data).identical(
-        analysis.critical_point(values[3:6], data[3:6])
-    )
+def test_every_value_and_every_shorter_run_sharpens_the_point(noisy):
+    values, errors = np.linspace(0.395, 0.407, 9), []
+    for seed in range(5):
+        data = family(noisy, values, point=0.401, alpha=0.7, seed=seed)
+        shorter = family(noisy, values, point=0.401, alpha=0.7, seed=seed + 5, t_max=32768)
+        earlier = list(zip(values, shorter, strict=True))
+        fits = [
+            analysis.critical_point(values[::4], data[::4]),
+            analysis.critical_point(values, data),
+            analysis.critical_point(values[::4], data[::4], earlier=earlier),
+        ]
+        assert all(abs(fit.critical_value - 0.401) < 3 * fit.critical_value_error for fit in fits)
+        errors.append([fit.critical_value_error for fit in fits])
+    three, *more = np.mean(errors, axis=0)
+    assert max(more) < 0.8 * three
 
 
 def test_values_on_one_side_or_without_effect_give_no_point(noisy):

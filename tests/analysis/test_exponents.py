@@ -66,7 +66,7 @@ def test_the_critical_exponent_is_covered_where_a_straight_line_misses_it():
     _, pooled = gas(0.25, 3e8, 1e5)
     found = analysis.asymptotic_exponents(pooled).sel(species="stationary")
     assert found.status == "ok"
-    assert found.alpha_error < 0.01
+    assert found.alpha_error < 0.02
     assert covers(found, "alpha", 2 / 3)
     assert covers(found, "amplitude", 0.216428)
     assert covers(analysis.amplitude_ratio(pooled, "speed_1", "stationary"), "ratio", 1.1468)

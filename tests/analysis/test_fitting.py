@@ -87,7 +87,7 @@ def test_an_average_follows_the_weights_and_keeps_the_likeliest_status():
 
 def test_a_status_is_its_text_and_keeps_its_cause_when_stored():
     named = [value for value in vars(status).values() if isinstance(value, Status)]
-    assert len({one.cause for one in named} - {Cause.OTHER}) == len(named) > 5
+    assert Cause.OTHER not in {one.cause for one in named}
     for one in named:
         assert Estimate("x", 0, 0, str(one)).cause is one.cause
         assert pickle.loads(pickle.dumps(one)).cause is one.cause

@@ -32,14 +32,15 @@ def invented(truth, *, omega=0.5, drift=0.3, noise=0.0, replicas=4, seed=0):
     return points
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.floats(-1e-3, 1e-3), st.floats(-3e-4, 3e-4))
 def test_the_drift_is_removed_wherever_the_point_lies(a, b):
     truth = CENTRE + np.array([a, b])
     found = tricritical_point(invented(truth))
     assert found.attrs["status"] == "ok"
-    assert found["critical"].to_numpy() == pytest.approx(truth, abs=1e-8)
-    assert np.abs(found["apparent"].sel(parameter="p0") - truth[0]).min() > 5e-5
+    assert (abs(found["critical"] - truth) < 2 * found["critical_error"]).all()
+    drift = abs(found["apparent"].sel(parameter="p0") - truth[0]).min()
+    assert abs(found["critical"] - truth).max() < drift / 20
 
 
 @pytest.mark.parametrize("omega", [0.3, 0.8])

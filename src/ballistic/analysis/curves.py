@@ -1,13 +1,15 @@
 """From counts per replica to labelled concentration curves."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.fitting.resampling import Array
+from ballistic.analysis.fitting.resampling import Array, resample
 from ballistic.errors import InputError
 from ballistic.model import Mixture
+from ballistic.model.times import meeting_time
 
 WELL_MEASURED = 0.2
 
@@ -101,7 +103,43 @@ def _cluster_error(mean: Array, error: Array) -> Array:
     return np.where(measured, 0, np.sqrt(cluster * (mean + cluster)))
 
 
-def concentrations(replicas: xr.Dataset) -> Array:
+@dataclass(frozen=True, slots=True)
+class Resampled:
+    """One point's curves as jackknife rows on (row, species, time), which estimators can share."""
+
+    rows: Array
+    species: list[str]
+    times: Array
+    #: No fit starts before this; see `model.times.meeting_time`.
+    meeting_time: float
+
+    @classmethod
+    def of(cls, replicas: "xr.Dataset | Resampled") -> "Resampled":
+        if isinstance(replicas, Resampled):
+            return replicas
+        (rows,) = resample([_concentrations(replicas)])
+        species, times = replicas["species"].to_numpy().tolist(), replicas["time"].to_numpy()
+        return cls(rows, species, times, _meeting_time(replicas))
+
+    def __getitem__(self, species: str) -> Array:
+        if species not in self.species:
+            raise InputError(f"there is no species {species!r}; choose from {self.species}")
+        return self.rows[:, self.species.index(species)]
+
+    def pool(self, groups: Mapping[str, Sequence[str]]) -> "Resampled":
+        """Do what `pool_species` does."""
+        means = [np.mean([self[name] for name in group], axis=0) for group in groups.values()]
+        return replace(self, rows=np.stack(means, axis=1), species=list(groups))
+
+
+def _meeting_time(replicas: xr.Dataset) -> float:
+    if "velocity" not in replicas.coords:
+        return replicas.attrs.get("meeting_time", 0.0)
+    present = _concentrations(replicas).any(axis=(0, 2))
+    return meeting_time(set(replicas["velocity"].to_numpy()[present].tolist()))
+
+
+def _concentrations(replicas: xr.Dataset) -> Array:
     """Return the array on (replica, species, time), refusing data that no estimator can use."""
     wanted = ("replica", "species", "time")
     if "concentration" not in replicas or set(replicas["concentration"].dims) != set(wanted):
@@ -121,11 +159,11 @@ def pool_species(replicas: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> x
 
     `Mixture.groups` gives the groups that join the two directions of each speed.
     """
-    values, names = concentrations(replicas), replicas["species"].to_numpy().tolist()
+    values, names = _concentrations(replicas), replicas["species"].to_numpy().tolist()
     members = ([names.index(name) for name in group] for group in groups.values())
     pooled = np.stack([values[:, chosen].mean(axis=1) for chosen in members], axis=1)
     return xr.Dataset(
         {"concentration": (("replica", "species", "time"), pooled)},
         coords={"species": np.array(list(groups), dtype=object), "time": replicas["time"].variable},
-        attrs=replicas.attrs,
+        attrs=replicas.attrs | {"meeting_time": _meeting_time(replicas)},
     )

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 from ballistic import theory
-from ballistic.analysis.decay.exponents import FASTER, SATURATES, TOO_SHORT
+from ballistic.analysis.fitting.status import FASTER, SATURATES, TOO_SHORT
 from ballistic.model import time_grid
 from ballistic.report import claims
 from ballistic.report.claims import Claim, Standing, Topic, Verdict, all_findings, check_claims

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ballistic.analysis.collapse.fit import Fit
-from ballistic.analysis.fitting.findings import OK
+from ballistic.analysis.fitting.status import OK
 
 MIN_P_VALUE = 0.005
 

@@ -3,8 +3,8 @@
 from ballistic.analysis.decay.exponents import (
     amplitude_ratio,
     asymptotic_exponents,
-    final_concentration,
 )
+from ballistic.analysis.decay.fates import final_concentration
 from ballistic.analysis.decay.slopes import local_exponents, window_exponents
 
 __all__ = [

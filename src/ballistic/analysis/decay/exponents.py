@@ -1,52 +1,28 @@
-"""How each species decays in the long run: exponent, amplitude, ratios, or what is left."""
+"""The power laws that species follow in the long run: exponents, amplitudes and ratios."""
 
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.curves import concentrations
-from ballistic.analysis.decay.slopes import Octaves, octave_indices, octaves
-from ballistic.analysis.fitting.extrapolation import (
-    MIN_POINTS,
-    UNKNOWN,
-    Fits,
-    Measured,
-    correction_forms,
-    fit_corrections,
-    noise_model,
-)
-from ballistic.analysis.fitting.findings import OK, Finding, by_species, scalars
-from ballistic.analysis.fitting.resampling import Array, resample, row_error
-from ballistic.errors import InputError
+from ballistic.analysis.curves import Resampled
+from ballistic.analysis.decay.fates import outruns_powers, saturates
+from ballistic.analysis.decay.slopes import Octaves, octaves
+from ballistic.analysis.fitting import status
+from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.result import Fields, Measured, along, scalars
+from ballistic.analysis.fitting.sample import Sample
 
-# The one assumption about the answer: the leading correction dies at least as fast as t^(−1/5).
-CORRECTIONS = correction_forms(0.2, 1.0)
-# With a term that grows, as it does on the way from one power law to another.
-CROSSOVERS = [(w, growth) for w in (0.25, 0.5, 1.0) for growth in (-0.25, -0.5, -1.0)]
-# How far a growing term must lower Akaike's criterion to be believed.
-CROSSOVER_EVIDENCE = 10.0
-SMALLEST_P_VALUE = 1e-3
-LARGEST_ERROR = 0.1
-# An exponent that still has this far to go after the last octave is not yet in view.
-LARGEST_LEAP = 0.06
-# Nor is one whose gap to another species has this share still to open.
+# An exponent is not yet in view if its gap to another species' has this share still to open.
 LARGEST_WIDENING = 0.12
-LATE_OCTAVES = 5
 # A species this much rarer than the leading one no longer bends the leader's curve.
 NEGLIGIBLE_SHARE = 0.02
-# Fits start once the species has fallen to this share of its first value.
-DECAY_BEGUN = 0.7
 
-SATURATES = "saturates: the concentration tends to a constant"
-FASTER = "faster than a power: the local exponent keeps rising"
 ABSENT = "too few of these particles to follow: raise particles, if there are any"
-TOO_SHORT = "too few octaves of decay: raise t_max"
-TOO_FEW = "counts run out too early: raise particles"
-CROSSOVER = "still in a crossover: raise t_max and particles"
-POOR_FIT = "no power law with corrections fits: raise t_max"
-UNCERTAIN = "the extrapolation is too uncertain: raise particles and t_max"
+NO_LIMIT = "no limit: the two species decay differently"
 
 
-def asymptotic_exponents(replicas: xr.Dataset) -> xr.Dataset:
+def asymptotic_exponents(replicas: xr.Dataset | Resampled) -> xr.Dataset:
     """Estimate α and A in c ≈ A·t^(−α) as t → ∞, allowing for corrections to scaling.
 
     Parameters
@@ -61,160 +37,89 @@ def asymptotic_exponents(replicas: xr.Dataset) -> xr.Dataset:
         `_systematic_error`; the best fit's `p_value`, `window_start` and `window_end`; and
         `status`, which is "ok" or says why there is no trustworthy power law.
     """
-    (rows,) = resample([concentrations(replicas)])
-    times = replicas["time"].to_numpy()
-    curves = [octaves(times, curve) for curve in rows.transpose(1, 0, 2)]
-    findings = [_decay(times, curve) for curve in curves]
+    data = Resampled.of(replicas)
+    curves = {name: octaves(data.times, data[name]) for name in data.species}
     # Near a critical point the species part company long before either bends much.
-    leader = int(rows[0, :, -1].argmax())
-    for other, curve in enumerate(curves):
-        ratio = _ratio(curve, curves[leader])
-        if other != leader and _still_parting(ratio):
-            negligible = ratio.logs[0, -1] < np.log(NEGLIGIBLE_SHARE)
-            for k in (other,) if negligible else (other, leader):
-                if findings[k]["status"] == OK:
-                    findings[k] = {**findings[k], "status": CROSSOVER}
-    return by_species(replicas, findings)
+    leader, parting = data.species[data.rows[0, :, -1].argmax()], set()
+    for name in curves.keys() - {leader}:
+        ratio = _ratio(curves[name], curves[leader]).since(data.meeting_time)
+        if len(ratio.edges) > MIN_OCTAVES and _still_parting(ratio):
+            parting |= {name} if ratio.logs[0, -1] < np.log(NEGLIGIBLE_SHARE) else {name, leader}
+    return along("species", {name: _decay(data, curves[name], name in parting) for name in curves})
 
 
-def amplitude_ratio(replicas: xr.Dataset, numerator: str, denominator: str) -> xr.Dataset:
+def amplitude_ratio(
+    replicas: xr.Dataset | Resampled, numerator: str, denominator: str
+) -> xr.Dataset:
     """Estimate the limit of the ratio of two species' concentrations.
 
     Returns `ratio`, its errors, `p_value` and `status`. It has a value only if the two decay
     with one exponent, as they do at a critical point.
     """
-    (rows,) = resample([concentrations(replicas)])
-    times = replicas["time"].to_numpy()
-    pair = [octaves(times, rows[:, _index(replicas, name)]) for name in (numerator, denominator)]
-    ratio = _ratio(*pair)
-    failed: Finding = {"ratio": UNKNOWN, "p_value": np.nan}
-    if len(ratio.edges) <= MIN_POINTS:
-        shorter = min(pair, key=lambda curve: len(curve.edges))
-        return scalars({**failed, "status": _shortage(shorter, times)})
-    drift, free = ratio.slopes, fit_corrections(ratio.edges, ratio.slopes, CORRECTIONS)
-    fits = fit_corrections(ratio.edges, drift, CORRECTIONS, vanishing=True)
+    data = Resampled.of(replicas)
+    pair = [octaves(data.times, data[name]) for name in (numerator, denominator)]
+    whole = _ratio(*pair)
+    ratio = whole.since(data.meeting_time)
+    if len(ratio.edges) <= MIN_OCTAVES:
+        reason = _shortage(whole, all(data.times[-1] in curve.edges for curve in pair))
+        return scalars({"ratio": Measured.unknown(reason), "p_value": np.nan})
+    free = Extrapolation(ratio.edges, ratio.slopes)
     difference = free.limit()
-    if abs(difference.value) > 3 * difference.error or _still_parting(ratio):
-        return scalars({**failed, "status": "no limit: the two species decay differently"})
-    limit = fits.average(ratio.logs.T[fits.start] - fits.remaining_integral())
-    status = _verdict(fits, limit)
-    return scalars({"ratio": limit.exponential(), "p_value": fits.p_value, "status": status})
+    if abs(difference.value) > 3 * difference.error or _still_parting(ratio, free):
+        return scalars({"ratio": Measured.unknown(NO_LIMIT), "p_value": np.nan})
+    fits = Extrapolation(ratio.edges, ratio.slopes, np.empty((1, len(ratio.edges) - 1, 0)))
+    limit = fits.judge(fits.log_amplitude(ratio.logs))
+    return scalars({"ratio": limit.exponential(), "p_value": fits.p_value})
 
 
-def final_concentration(replicas: xr.Dataset, species: str = "stationary") -> xr.Dataset:
-    """Estimate c(∞) of a species that saturates.
-
-    `replicas` must hold every species, not pooled. Each of the others that is still alive takes
-    at most one more of this species with it, and at least the share seen in the last octave.
-
-    Returns `final_concentration`, its errors and `status`.
-    """
-    (rows,) = resample([concentrations(replicas)])
-    times, index = replicas["time"].to_numpy(), _index(replicas, species)
-    own, others = rows[:, index], np.delete(rows, index, axis=1).sum(axis=1)
-    if not _saturates(octaves(times, own), times) or others[0, -1] > own[0, -1] / 4:
-        status = "no plateau by t_max: it decays to 0, or t_max must be raised"
-        return scalars({"final_concentration": UNKNOWN, "status": status})
-    before = octave_indices(times)[-2]
-    lost, others_lost = (curve[0, before] - curve[0, -1] for curve in (own, others))
-    share = min(lost / others_lost, 1.0) if others_lost else 0.0
-    final = own[:, -1] - (1 + share) / 2 * others[:, -1]
-    measured = Measured.of(final, systematic=(1 - share) / 2 * others[0, -1])
-    return scalars({"final_concentration": measured, "status": OK})
-
-
-def decay_start(curve: Octaves) -> int:
-    """Return the first edge by which the decay has begun."""
-    return int((curve.logs[0] > curve.logs[0, :1] + np.log(DECAY_BEGUN)).sum())
-
-
-def common_octaves(curves: list[Octaves]) -> list[Octaves]:
-    """Cut curves to the octaves in which all have begun to decay and still have counts."""
-    start, stop = max(map(decay_start, curves)), min(len(curve.edges) for curve in curves)
-    return [curve.part(start, stop) for curve in curves]
-
-
-def _index(replicas: xr.Dataset, species: str) -> int:
-    names = replicas["species"].to_numpy().tolist()
-    if species not in names:
-        raise InputError(f"there is no species {species!r}; choose from {names}")
-    return names.index(species)
+def late_slope(slopes: Array) -> Measured:
+    """Return the weighted mean of the last few slopes, given on (row, octave)."""
+    late = Sample.of(slopes[:, -MIN_OCTAVES:])
+    return Fits(late, np.ones((len(late.values), 1))).measure(np.ones(1))
 
 
 def _ratio(top: Octaves, bottom: Octaves) -> Octaves:
-    """Return the ratio of two curves, over the octaves in which both decay."""
-    top, bottom = common_octaves([top, bottom])
-    return Octaves(top.edges, top.logs - bottom.logs)
+    """Return the ratio of two curves, over the octaves in which both decay and have counts."""
+    start = max(top.first_decaying(), bottom.first_decaying())
+    stop = min(len(top.edges), len(bottom.edges))
+    return Octaves(top.edges[:stop], top.logs[:, :stop] - bottom.logs[:, :stop]).part(start)
 
 
-def _still_parting(ratio: Octaves) -> bool:
+def _still_parting(ratio: Octaves, fits: Extrapolation | None = None) -> bool:
     """Tell whether the gap between two species' slopes is clearly open, and still widening."""
-    if len(ratio.edges) <= MIN_POINTS:
+    gap = late_slope(ratio.slopes)
+    if abs(gap.value) <= 3 * gap.error:
         return False
-    fits = fit_corrections(ratio.edges, ratio.slopes, CORRECTIONS)
-    late, leap = ratio.slopes[:, -LATE_OCTAVES:], -fits.last_correction()
-    gap = Measured.of(np.average(late, axis=1, weights=np.diag(noise_model(late)) ** -1))
-    widening = abs(leap) > LARGEST_WIDENING * abs(fits.limit().value)
-    return bool(widening and gap.value * np.sign(leap) > 3 * gap.error)
+    fits = fits or Extrapolation(ratio.edges, ratio.slopes)
+    return bool(fits.leap * np.sign(gap.value) > LARGEST_WIDENING * abs(fits.limit().value))
 
 
-def _decay(times: Array, whole: Octaves) -> Finding:
-    curve = whole.part(decay_start(whole))
-    failed: Finding = {"alpha": UNKNOWN, "amplitude": UNKNOWN} | dict.fromkeys(
-        ("p_value", "window_start", "window_end"), np.nan
-    )
+def _decay(data: Resampled, whole: Octaves, parting: bool) -> Fields:
+    decaying = whole.part(whole.first_decaying())
+    curve = decaying.since(data.meeting_time)
     if not len(whole.edges):
-        return {**failed, "status": ABSENT}
-    if _saturates(whole, times):
-        return {**failed, "status": SATURATES}
-    if _steepens_without_bound(whole.slopes) or _steepens_without_bound(whole.slopes[:, :-1]):
-        return {**failed, "status": FASTER}
-    if len(curve.edges) <= MIN_POINTS:
-        return {**failed, "status": _shortage(whole, times)}
-    fits = fit_corrections(curve.edges, curve.slopes, CORRECTIONS)
-    alpha, first_times = fits.limit(), curve.edges[fits.start, np.newaxis]
-    log_amplitude = curve.logs.T[fits.start] + fits.coefficients[:, 0] * np.log(first_times)
-    crossing = abs(fits.last_correction()) > LARGEST_LEAP or _crossing_over(curve, fits)
-    return {
-        "alpha": alpha,
-        "amplitude": fits.average(log_amplitude - fits.remaining_integral()).exponential(),
-        "p_value": fits.p_value,
-        "window_start": curve.edges[fits.start[fits.best]],
-        "window_end": curve.edges[-1],
-        "status": CROSSOVER if crossing else _verdict(fits, alpha),
-    }
+        reason = ABSENT
+    elif saturates(whole, data.times):
+        reason = status.SATURATES
+    elif outruns_powers(whole.slopes[0], row_error(whole.slopes)):
+        reason = status.FASTER
+    elif len(curve.edges) <= MIN_OCTAVES:
+        reason = _shortage(decaying, data.times[-1] in whole.edges)
+    else:
+        fits = Extrapolation(curve.edges, curve.slopes)
+        return {
+            "alpha": fits.judge(fits.limit().unless(parting, status.CROSSOVER)),
+            "amplitude": fits.log_amplitude(curve.logs).exponential(),
+            "p_value": fits.p_value,
+            "window_start": fits.window_start,
+            "window_end": curve.edges[-1],
+        }
+    nothing = dict.fromkeys(("p_value", "window_start", "window_end"), np.nan)
+    return dict.fromkeys(("alpha", "amplitude"), Measured.unknown(reason)) | nothing
 
 
-def _shortage(curve: Octaves, times: Array) -> str:
-    return TOO_SHORT if times[-1] in curve.edges else TOO_FEW
-
-
-def _verdict(fits: Fits, limit: Measured) -> str:
-    if fits.p_value < SMALLEST_P_VALUE:
-        return POOR_FIT
-    return OK if limit.error <= LARGEST_ERROR else UNCERTAIN
-
-
-def _crossing_over(curve: Octaves, fits: Fits) -> bool:
-    if len(curve.edges) <= MIN_POINTS + 1:
-        return False
-    rivals = fit_corrections(curve.edges, curve.slopes, CROSSOVERS)
-    return bool(rivals.criterion[:, 0].min() < fits.criterion[:, 0].min() - CROSSOVER_EVIDENCE)
-
-
-def _saturates(curve: Octaves, times: Array) -> bool:
-    """Tell whether the local exponent has fallen to a small part of its peak, and fast."""
-    if len(curve.edges) < 3 or times[-1] not in curve.edges:
-        return False
-    slopes = curve.slopes
-    last = slopes[0, -1] + 2 * row_error(slopes[:, -1])
-    falling = slopes[0, -1] <= 0.75 * slopes[0, -2] or last <= slopes[0].max() / 100
-    return bool(last <= slopes[0].max() / 4 and falling)
-
-
-def _steepens_without_bound(slopes: Array) -> bool:
-    """Tell whether a steep curve is getting steeper, with no sign of levelling off."""
-    if slopes.shape[1] < 5:
-        return False
-    rise, rise_before = slopes[:, -1] - slopes[:, -3], slopes[0, -3] - slopes[0, -5]
-    return bool(slopes[0, -1] > 1.5 and rise[0] > max(0.5, 3 * row_error(rise), 0.7 * rise_before))
+def _shortage(decaying: Octaves, counts_last: bool) -> str:
+    """Say why too few octaves of decay come after the meeting time."""
+    if len(decaying.edges) > MIN_OCTAVES + 1 and counts_last:
+        return status.UNMET
+    return status.TOO_SHORT if counts_last else status.TOO_FEW

@@ -5,17 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
-from ballistic.analysis.curves import concentrations, describe
-from ballistic.analysis.fitting.extrapolation import UNKNOWN, Measured, noise_model
-from ballistic.analysis.fitting.findings import OK, by_species
-from ballistic.analysis.fitting.resampling import Array, resample, row_error
+from ballistic.analysis.curves import Resampled, describe
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.result import Fields, Measured, along
+from ballistic.analysis.fitting.sample import Sample
 from ballistic.errors import InputError
 
 # An interval is used if the concentration at its start is known this well. The rule does not
 # look at the deaths inside the interval, so it does not select on the slope that is measured.
 USABLE_RELATIVE_ERROR = 0.07
+# Extrapolations start once the species has fallen to this share of its first value.
+DECAY_BEGUN = 0.7
+
+RUN_OUT = "counts run out inside the window: raise particles"
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +37,13 @@ class Octaves:
 
     def part(self, start: int, stop: int | None = None) -> "Octaves":
         return Octaves(self.edges[start:stop], self.logs[:, start:stop])
+
+    def first_decaying(self) -> int:
+        """Return the first edge by which the decay has begun."""
+        return int((self.logs[0] > self.logs[0, :1] + np.log(DECAY_BEGUN)).sum())
+
+    def since(self, time: float) -> "Octaves":
+        return self.part(int(np.searchsorted(self.edges, time)))
 
 
 def octave_indices(times: Array) -> NDArray[np.int64]:
@@ -57,7 +68,7 @@ def octaves(times: Array, rows: Array) -> Octaves:
     return Octaves(times[picked], np.log(rows[:, picked]))
 
 
-def local_exponents(replicas: xr.Dataset, *, span: float = 4.0) -> xr.Dataset:
+def local_exponents(replicas: xr.Dataset | Resampled, *, span: float = 4.0) -> xr.Dataset:
     """Return the slope −Δ ln c / Δ ln t between t/√span and t·√span, at each time t.
 
     Parameters
@@ -75,8 +86,8 @@ def local_exponents(replicas: xr.Dataset, *, span: float = 4.0) -> xr.Dataset:
     """
     if not span > 1:
         raise InputError(f"span is {span!r}; give a ratio of times above 1")
-    (rows,) = resample([concentrations(replicas)])
-    times = replicas["time"].to_numpy()
+    data = Resampled.of(replicas)
+    rows, times = data.rows, data.times
     logs = np.log(np.where((rows > 0).all(axis=0), rows, np.nan))
     slopes = log_slopes(times, logs, span)
     error_at_start = _interpolate(np.log(times), row_error(logs), -np.log(span) / 2)
@@ -88,7 +99,7 @@ def local_exponents(replicas: xr.Dataset, *, span: float = 4.0) -> xr.Dataset:
                 "local_exponent": (dims, slopes[0]),
                 "local_exponent_error": (dims, row_error(slopes)),
             },
-            coords={name: replicas[name].variable for name in dims},
+            coords={"species": np.array(data.species, dtype=object), "time": times},
         )
     )
 
@@ -107,13 +118,7 @@ def _interpolate(x: Array, values: Array, shift: float) -> Array:
     return np.where((x + shift > x[0] - 1e-9) & (x + shift < x[-1] + 1e-9), mixed, np.nan)
 
 
-def straight_line(times: Array, logs: Array) -> tuple[Array, Array]:
-    """Return the exponent and ln amplitude of a least-squares line through each row of ln c."""
-    slope, intercept = np.polyfit(np.log(times), logs.T, 1)
-    return -slope, intercept
-
-
-def window_exponents(replicas: xr.Dataset, window: tuple[float, float]) -> xr.Dataset:
+def window_exponents(replicas: xr.Dataset | Resampled, window: tuple[float, float]) -> xr.Dataset:
     """Fit a straight line to ln c against ln t between two times, as the paper does.
 
     This measures the effective exponent of that window, which corrections to scaling can put
@@ -126,39 +131,33 @@ def window_exponents(replicas: xr.Dataset, window: tuple[float, float]) -> xr.Da
     """
     if not 0 < window[0] < window[1]:
         raise InputError(f"the window is {window!r}; give two positive times, the earlier first")
-    (rows,) = resample([concentrations(replicas)])
-    times = replicas["time"].to_numpy()
-    findings = [_fit_window(times, curve, window) for curve in rows.transpose(1, 0, 2)]
-    return by_species(replicas, findings)
+    data = Resampled.of(replicas)
+    fits = {name: _fit_window(data.times, data[name], window) for name in data.species}
+    return along("species", fits)
 
 
-def _fit_window(
-    times: Array, rows: Array, window: tuple[float, float]
-) -> dict[str, Measured | float | str]:
+def window_line(times: Array, rows: Array, window: tuple[float, float]) -> Array | str:
+    """Return rows of the exponent and of ln amplitude, or the status that says why not."""
     inside = (times >= window[0]) & (times <= window[1])
-    failed: dict[str, Measured | float | str]
-    failed = {"alpha": UNKNOWN, "amplitude": UNKNOWN, "p_value": np.nan}
     # A window may end up to one grid step past the last time, as 1e5 does past 98304.
     if window[1] > 1.25 * times[-1] or inside.sum() < 2:
-        return failed | {"status": "the times do not fill the window: widen it, or raise t_max"}
-    times, rows = times[inside], rows[:, inside]
-    thinned = octaves(times, rows)
-    if times[-1] not in thinned.edges:
-        return failed | {"status": "counts run out inside the window: raise particles"}
-    exponent, log_amplitude = straight_line(times, np.log(rows))
+        return "the times do not fill the window: widen it, or raise t_max"
+    if not (rows[:, inside] > 0).all():
+        return RUN_OUT
+    return np.polyfit(-np.log(times[inside]), np.log(rows[:, inside]).T, 1)
+
+
+def _fit_window(times: Array, rows: Array, window: tuple[float, float]) -> Fields:
+    line, inside = window_line(times, rows, window), (times >= window[0]) & (times <= window[1])
+    if not isinstance(line, str):
+        thinned = octaves(times[inside], rows[:, inside])
+        line = line if times[inside][-1] in thinned.edges else RUN_OUT
+    if isinstance(line, str):
+        return dict.fromkeys(("alpha", "amplitude"), Measured.unknown(line)) | {"p_value": np.nan}
+    slopes = Sample.of(thinned.slopes)
+    count = len(slopes.values)
     return {
-        "alpha": Measured.of(exponent),
-        "amplitude": Measured.of(log_amplitude).exponential(),
-        "p_value": _straightness(thinned.slopes),
-        "status": OK,
+        "alpha": Measured.of(line[0]),
+        "amplitude": Measured.of(line[1]).exponential(),
+        "p_value": Fits(slopes, np.ones((count, 1))).p_value if count > 1 else np.nan,
     }
-
-
-def _straightness(slopes: Array) -> float:
-    """Return the p-value of the hypothesis that all the slopes are one."""
-    count = slopes.shape[1]
-    if count < 2:
-        return np.nan
-    precision = np.linalg.inv(noise_model(slopes))
-    residuals = slopes[0] - precision.sum(axis=0) @ slopes[0] / precision.sum()
-    return float(chdtrc(count - 1, residuals @ precision @ residuals))

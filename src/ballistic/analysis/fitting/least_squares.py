@@ -82,17 +82,20 @@ class Fits:
     def __getitem__(self, name: str) -> float:
         return float(self.weights @ self.coefficients[:, self.names.index(name)])
 
-    def measure(self, what: str | Array) -> Measured:
+    def measure(self, what: str | Array, plus: Array | None = None) -> Measured:
         """Return a coefficient by name, or a sum of them with factors on ([model,] coefficient).
 
         What the priors leave open and the spread between the models are the systematic error.
+        `plus` holds the jackknife rows of a number to be added, from the sample's replicas.
         """
         factors, size = self._factors(what), len(self._whiten)
         response = np.vecmat(factors, self._response)
         shifts = response[:, :size] @ self._whiten * self.sample.inflation @ self.sample.shifts.T
+        values = np.vecdot(factors, self.coefficients)
+        if plus is not None:
+            values, shifts = values + plus[0], shifts + plus[1:] - plus[0]
         errors = (np.linalg.norm(part, axis=1) for part in (shifts, response[:, size:]))
-        results = map(Measured, np.vecdot(factors, self.coefficients), *errors)
-        return average(list(results), self.log_weights)
+        return average(list(map(Measured, values, *errors)), self.log_weights)
 
     def shifts(self, what: str | Array) -> Array:
         """Return the jackknife shifts of what `measure` gives, at fixed weights."""

@@ -11,7 +11,7 @@ from ballistic.analysis.collapse.inputs import require
 from ballistic.analysis.collapse.table import Curves, tabulate
 from ballistic.analysis.collapse.tails import CORRECTION_WIDTH, fit_distance_law, held_critical
 from ballistic.analysis.collapse.windows import Finding, findings_dataset
-from ballistic.analysis.fitting.findings import OK
+from ballistic.analysis.fitting.status import OK
 from ballistic.analysis.fractal.point_sets import ESTIMATORS, local_dimensions
 from ballistic.analysis.fractal.survivors import Survivors, mean_finding
 from ballistic.errors import InputError

@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
-from ballistic.analysis.fitting.findings import OK
 from ballistic.analysis.fitting.resampling import Array, jackknife
+from ballistic.analysis.fitting.status import OK
 
 #: Times at which fewer probes should be alive have errors too skewed to compare by.
 MIN_EXPECTED_PROBES = 1000

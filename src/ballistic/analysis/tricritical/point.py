@@ -1,37 +1,39 @@
 """The composition at which three species decay at one rate.
 
-There the ratios of the concentrations tend to constants; anywhere else they run away. So the
-point is where the change of the ratios per doubling of time is a mere correction to scaling,
-b·t^(−ω). No exponent, ratio or symmetry of the model is assumed.
+There the ratios of the concentrations tend to constants; anywhere else they run away. No exponent,
+ratio or symmetry of the model is assumed.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from ballistic.analysis.fitting.resampling import Array, jackknife
-from ballistic.analysis.tricritical.abundance import Patch, abundance, nearest_zero
+from ballistic.analysis.critical.balance import Balance
+from ballistic.analysis.curves import Resampled
+from ballistic.analysis.fitting.corrections import MIN_OCTAVES
+from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.tricritical.abundance import Patch
 from ballistic.errors import InputError
 
 PARAMETERS = ("p0", "p_plus")
 OCTAVES = 6
-# (ω, octaves) of the main fit, of those with other exponents, and last of a shorter window.
-FITS = ((1 / 2, OCTAVES), (1 / 4, OCTAVES), (1.0, OCTAVES), (1 / 2, OCTAVES - 2))
-# With fewer replicas than this per fitted number, correlations are too noisy to weight by.
-REPLICAS_PER_WEIGHT = 10
+DIES_OUT = "a species dies out; take closer compositions or more particles"
+OUTSIDE = "outside the compositions sampled; move them, or raise particles"
 DESCRIPTIONS = {
     "critical": "composition at the tricritical point",
     "critical_error": "one-sigma error, statistical and systematic together",
     "statistical_error": "jackknife error over replicas",
-    "systematic_error": "spread over corrections to scaling and windows",
+    "systematic_error": "what the corrections to scaling and the windows leave open",
     "apparent": "composition at which the ratios are the same at time/2 and at time",
     "apparent_error": "jackknife error of the apparent composition",
 }
 
 
-def tricritical_point(points: Sequence[xr.Dataset]) -> xr.Dataset:
+def tricritical_point(
+    points: Sequence[xr.Dataset], *, earlier: Sequence[xr.Dataset] = ()
+) -> xr.Dataset:
     """Locate the tricritical point of a three-velocity model from curves taken around it.
 
     Parameters
@@ -40,6 +42,8 @@ def tricritical_point(points: Sequence[xr.Dataset]) -> xr.Dataset:
         Six or more independent datasets, such as a centre and a ring. Each has `concentration`
         on (replica, species, time), for three species, and the scalar coordinates `p0` and
         `p_plus`. They share their times, which include the last one halved six times over.
+    earlier
+        More such datasets, from independent runs that may end sooner.
 
     Returns
     -------
@@ -49,86 +53,44 @@ def tricritical_point(points: Sequence[xr.Dataset]) -> xr.Dataset:
         `apparent_error`, the estimate from one octave with its drift left in. The attribute
         `status` is ``ok``, or says why the value is not to be trusted.
     """
-    patch = Patch.of(points)
-    window = _octaves(patch.times)
-    times = patch.times[window[1:]]
-    samples = [replicas[..., window] for replicas in patch.replicas]
-    if not all(map(_seen_throughout, samples)):
-        nothing = np.full((len(FITS) + OCTAVES, 2), np.nan)
-        status = "a species dies out; take closer compositions or more particles"
-        return _result(nothing, nothing, times, status)
-    covariance = _covariance(max(samples, key=len))
-    fits = [_residual_map(covariance, omega, octaves) for omega, octaves in FITS]
-
-    def estimator(means: list[Array]) -> Array:
-        changes = patch.surface(np.diff(abundance(np.array(means)), axis=1))
-        flat = changes.reshape(len(changes), -1)
-        surfaces = [*(flat @ fit.T for fit in fits), *changes.swapaxes(0, 1)]
-        return np.array([nearest_zero(surface) for surface in surfaces])
-
-    values, errors = jackknife(lambda means: patch.composition(estimator(means)), samples)
-    radii = np.linalg.norm(estimator([sample.mean(axis=0) for sample in samples]), axis=1)
-    status = "ok"
-    if radii[0] > 1:
-        status = "outside the compositions sampled; move them, or raise particles"
-    values[len(fits) :][radii[len(fits) :] > 1] = np.nan
-    return _result(values, errors, times, status)
+    times = _last_octaves(Patch.of(points).times)
+    every = [*points, *earlier]
+    runs = [Resampled.of(point) for point in every]
+    positions = np.array([[float(point[name]) for name in PARAMETERS] for point in every])
+    balance = Balance(positions, runs, min(runs[0].meeting_time, times[0] / 2))
+    apparent = np.full((2, OCTAVES, len(PARAMETERS)), np.nan)
+    seen = min((point["concentration"] > 0).mean("replica").min().item() for point in points)
+    if len(balance.edges) <= MIN_OCTAVES or seen <= 1 / 2:
+        return _result([Measured.unknown(DIES_OUT)] * 2, apparent, times, DIES_OUT)
+    fits, place = balance.extrapolate()
+    outside = balance.radius(np.array([one.value for one in place])) > 1
+    status = fits.judge(fits.limit().unless(outside, OUTSIDE)).status
+    rows = balance.apparent()[0]
+    shown = np.isin(balance.edges[1:], times) & (balance.radius(rows[0]) <= 1)
+    apparent[:, np.isin(times, balance.edges[1:][shown])] = rows[0, shown], row_error(rows)[shown]
+    return _result(place, apparent, times, status)
 
 
-def _octaves(times: Array) -> NDArray[np.intp]:
+def _last_octaves(times: Array) -> Array:
     wanted = times.max() / 2.0 ** np.arange(OCTAVES, -1, -1)
-    found = np.abs(times - wanted[:, None]).argmin(axis=1)
-    if not np.allclose(times[found], wanted, rtol=1e-6, atol=0):
+    found = times[np.abs(times - wanted[:, None]).argmin(axis=1)]
+    if not np.allclose(found, wanted, rtol=1e-6, atol=0):
         raise InputError(f"the times must include {wanted.tolist()}; run longer, or resample them")
-    return found
+    return found[1:]
 
 
-def _seen_throughout(sample: Array) -> bool:
-    """Say whether most replicas see every species at every time, so that no resample is empty."""
-    return bool((sample > 0).mean(axis=0).min() > 1 / 2)
-
-
-def _covariance(sample: Array) -> Array:
-    """Return the covariance of the changes per octave, up to a factor. It only sets weights."""
-    mean = sample.mean(axis=0)
-    changes = np.diff(abundance(np.exp(sample / mean - 1)), axis=1).reshape(len(sample), -1)
-    covariance = np.cov(changes.T)
-    if len(sample) < REPLICAS_PER_WEIGHT * len(covariance):
-        covariance = np.diag(covariance.diagonal())
-    # Curves without noise get equal weights.
-    return covariance + 1e-20 * np.eye(len(covariance))
-
-
-def _residual_map(covariance: Array, omega: float, octaves: int) -> Array:
-    """Return the matrix that whitens the last changes and removes their best b·t^(−ω)."""
-    late = np.eye(len(covariance))[-2 * octaves :]
-    whiten = np.linalg.inv(np.linalg.cholesky(late @ covariance @ late.T))
-    correction = whiten @ np.kron(2.0 ** (-omega * np.arange(octaves))[:, None], np.eye(2))
-    return (whiten - correction @ np.linalg.pinv(correction) @ whiten) @ late
-
-
-def _systematic(values: Array, errors: Array) -> Array:
-    """Combine the worst of the other exponents with the shift on a shorter window."""
-    squares = (values - values[0]) ** 2
-    # Noise can hide the correction and make all exponents agree, but it cannot hide that a
-    # slower correction leaves the point less certain.
-    squares[1:-1] += np.maximum(0, errors[1:-1] ** 2 - errors[0] ** 2)
-    return np.sqrt(squares[1:-1].max(axis=0) + squares[-1])
-
-
-def _result(values: Array, errors: Array, times: Array, status: str) -> xr.Dataset:
-    main, systematic = values[0], _systematic(values[: len(FITS)], errors[: len(FITS)])
+def _result(place: Sequence[Measured], apparent: Array, times: Array, status: str) -> xr.Dataset:
     result = xr.Dataset(
         {
-            "critical": ("parameter", main),
-            "critical_error": ("parameter", np.hypot(errors[0], systematic)),
-            "statistical_error": ("parameter", errors[0]),
-            "systematic_error": ("parameter", systematic),
-            "apparent": (("time", "parameter"), values[-len(times) :]),
-            "apparent_error": (("time", "parameter"), errors[-len(times) :]),
+            "critical": ("parameter", [one.value for one in place]),
+            "critical_error": ("parameter", [one.error for one in place]),
+            "statistical_error": ("parameter", [one.statistical for one in place]),
+            "systematic_error": ("parameter", [one.systematic for one in place]),
+            "apparent": (("time", "parameter"), apparent[0]),
+            "apparent_error": (("time", "parameter"), apparent[1]),
         },
         coords={"parameter": np.array(PARAMETERS, dtype=object), "time": times},
-        attrs={"status": status},
+        attrs={"status": str(status)},
     )
     for name, description in DESCRIPTIONS.items():
         result[name].attrs.update(long_name=description, units="1")

@@ -55,11 +55,13 @@ def _line(study: CriticalPointStudy, critical: xr.Dataset, symbol: str) -> Plate
     critical["series"] = critical["critical_value"].sum(along, min_count=1)
     series, note = pick_panels(critical, "series")
     figure, (left, right) = panels(2)
+    window = "fit over the paper's window"
+    if study.fit_window:
+        window = "fit over ${:g} < t < {:g}$".format(*study.fit_window)
     for rank, one in enumerate(series):
         colour, label = PALETTE[rank % len(PALETTE)], title(one.parameters)
         _bars(left, one.data, along, "critical_value", "o", colour, label or "simulation")
         _bars(right, one.data, along, "alpha", "o", colour, None if rank else "asymptotic")
-        window = "fit over ${:g} < t < {:g}$".format(*study.fit_window)
         _bars(right, one.data, along, "alpha_window", "s", colour, None if rank else window, "none")
     caption = f"The critical point and its exponents, with one-sigma errors.{note}"
     if along == "epsilon" and study.vary == "p1" and not study.p0:

@@ -50,5 +50,15 @@ class Line:
         falling = tuple(name for name in first.species if name not in rising)
         return cls(mixture, (END_MARGIN, 1 - END_MARGIN), rising, falling)
 
+    def speeds(self, value: float) -> dict[str, tuple[str, ...]]:
+        """Group the species that are mirror images, in the frame of the middle velocity."""
+        mixture = self.mixture(value)
+        velocities, fractions = mixture.distribution.velocities, mixture.distribution.fractions
+        middle = (velocities[0] + velocities[-1]) / 2
+        centred = Mixture.general([v - middle for v in velocities], fractions)
+        own = (mixture.species[mixture.velocities.index(v)] for v in velocities)
+        names = dict(zip(centred.species, own, strict=True))
+        return {group: tuple(names[s] for s in pair) for group, pair in centred.groups().items()}
+
     def rivals(self) -> dict[str, tuple[str, ...]]:
         return {"rising": self.rising, "falling": self.falling}

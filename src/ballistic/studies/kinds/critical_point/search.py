@@ -4,6 +4,7 @@ A search is a generator that yields what it wants simulated and is sent the coun
 can share each round of work. It scans for a bracket with short runs, then climbs a ladder whose
 every rung doubles the cost. The rungs do not depend on the tolerance or the budget, which only
 say where to stop: a tighter tolerance retraces the same steps in the store and goes on.
+Every estimate uses all the runs so far.
 """
 
 import itertools
@@ -14,12 +15,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.critical.point import NOT_BRACKETED, critical_point, slope_gap
-from ballistic.analysis.curves import pool_species, replica_curves
+from ballistic.analysis.critical.point import critical_point, slope_gap, two_remain_from
+from ballistic.analysis.curves import Resampled, replica_curves
+from ballistic.analysis.fitting.corrections import MIN_OCTAVES
+from ballistic.analysis.fitting.status import OK, UNMET, Cause, Status
 from ballistic.model import MAX_TIME, MIN_TIME, Spacing
 from ballistic.sampling import MIN_REPLICAS, Request, make_point
 from ballistic.studies.assembly import point_curves
-from ballistic.studies.base import OK, Source
+from ballistic.studies.base import Source
 from ballistic.studies.kinds.critical_point.line import Line
 
 SCAN_VALUES = 9
@@ -38,10 +41,17 @@ FLANK_GAP = 0.35
 SNAP = 1 / 32
 # A search gives up after this many rungs in a row whose three values miss the transition.
 MOST_MISSES = 3
+# Doubling the cost divides an error by this at most. One that seems to fall faster has had luck,
+# and to stop on that would select the errors that are too small.
+FASTEST_GAIN = math.sqrt(2)
+# Unasked, a search makes runs this long at most to cover its window or let slow particles meet.
+LONGEST_UNASKED = 2.0**20
 
 NO_TRANSITION = "no transition in range: the same side wins throughout"
 UNCLEAR = "no transition in range that longer runs confirm"
 OUT_OF_BUDGET = "budget exhausted: raise budget, or ask for less"
+CROWDED = "still in a crossover: three or more speeds remain comparable; raise t_max"
+LOST = (Cause.NOT_BRACKETED, Cause.TOO_SHORT, Cause.TOO_FEW)
 
 Steps = Generator[list[Request], list[xr.Dataset], None]
 
@@ -77,6 +87,9 @@ class Search:
     #: The curves at the middle value of that result's run.
     curves: xr.Dataset | None = field(default=None, init=False)
     _spent: dict[str, int] = field(default_factory=dict, init=False)
+    #: The value and the rivals' curves of every run, by its point's id.
+    _runs: dict[str, tuple[float, Resampled]] = field(default_factory=dict, init=False)
+    _errors: dict[str, float] = field(default_factory=dict, init=False)
 
     @property
     def particles(self) -> int:
@@ -110,20 +123,21 @@ class Search:
             raise _OutOfBudgetError
         self._spent = spent
         counts = yield requests
-        return [replica_curves(*pair) for pair in zip(counts, mixtures, strict=True)]
-
-    def _rivals(self, replicas: xr.Dataset) -> xr.Dataset:
-        return pool_species(replicas, self.line.rivals())
+        sampled = [replica_curves(*pair) for pair in zip(counts, mixtures, strict=True)]
+        for value, request, run in zip(values, requests, sampled, strict=True):
+            self._runs.pop(request.point.id, None)
+            self._runs[request.point.id] = value, Resampled.of(run).pool(self.line.rivals())
+        return sampled
 
     def _bracket(self) -> Generator[list[Request], list[xr.Dataset], tuple[float, float] | None]:
         """Scan the range, and then the step where the winner changes; give a centre and flank."""
         low, high = self.between
         for scan in range(2):
             values = np.linspace(low, high, SCAN_VALUES)
-            sampled = yield from self._sample(
+            yield from self._sample(
                 values.tolist(), self._time(SCAN_TIME), [SCAN_REPLICAS] * SCAN_VALUES
             )
-            gaps = np.array([slope_gap(self._rivals(point)).value for point in sampled])
+            gaps = np.array([slope_gap(run) for _, run in [*self._runs.values()][-SCAN_VALUES:]])
             # The split that leaves the fewest values on the wrong side withstands a noisy one.
             wrong = [(gaps[:k] > 0).sum() + (gaps[k:] < 0).sum() for k in range(SCAN_VALUES + 1)]
             split = int(np.argmin(wrong))
@@ -145,31 +159,39 @@ class Search:
             values = self._three_values(centre, flank)
             for middle in CENTRE_REPLICAS:
                 sampled = yield from self._sample(values, t_max, [middle // 4, middle, middle // 4])
-                found = self._locate(values, sampled, t_max)
-                if found["status"] == NOT_BRACKETED:
+                found = self._locate(values, sampled[1])
+                if Status(found["status"].item()).cause in LOST:
                     misses += 1
                     break
                 misses = 0
                 if self._outside_the_range(found):
                     return self._end(NO_TRANSITION)
+                found = self._without_luck(found)
                 self.found = found.assign(particles=self.particles, t_max=t_max)
                 self.curves = point_curves(sampled[1]).assign(sampled_value=values[1])
                 if self._done(found, t_max):
-                    self.status = OK
+                    self.status = found["status"].item()
                     return None
             if misses == MOST_MISSES or t_max >= MAX_TIME:
                 return self._end(UNCLEAR)
             centre, flank = _next_aim(found, values, t_max)
         return None
 
-    def _locate(self, values: list[float], sampled: list[xr.Dataset], t_max: float) -> xr.Dataset:
-        # A third speed can drop out at any time, and the approach to the limit then starts
-        # afresh. The precise early octaves would hide that, so only the later half is fitted.
-        crowded = len(self.line.mixture(values[1]).groups()) > 2
-        t_min = math.sqrt(t_max * self._time(1)) if crowded else 0.0
-        return critical_point(
-            values, [*map(self._rivals, sampled)], window=self.window, t_min=t_min
-        )
+    def _locate(self, values: list[float], centre: xr.Dataset) -> xr.Dataset:
+        # When a third speed drops out, the approach to the limit starts afresh.
+        groups = Resampled.of(centre).pool(self.line.speeds(values[1]))
+        alone, latest = two_remain_from(groups), groups.times[-1] / 2 ** (MIN_OCTAVES + 2)
+        *earlier, low, middle, high = self._runs.values()
+        runs, t_min = [run for _, run in (low, middle, high)], min(alone, latest)
+        found = critical_point(values, runs, window=self.window, t_min=t_min, earlier=earlier)
+        crowded = alone > latest and found["status"] == OK
+        return found.assign(status=np.array(CROWDED, dtype=object)) if crowded else found
+
+    def _without_luck(self, found: xr.Dataset) -> xr.Dataset:
+        """Return the result with errors no smaller than those of the step before allow."""
+        before = self._errors
+        self._errors = {n: found[n].item() for n in ("critical_value_error", "alpha_error")}
+        return found.assign({n: max(self._errors[n], before[n] / FASTEST_GAIN) for n in before})
 
     def _end(self, status: str) -> None:
         self.status, self.found, self.curves = status, None, None
@@ -181,11 +203,13 @@ class Search:
         return [min(max(round(centre + side * flank, 12), low), high) for side in (-1, 0, 1)]
 
     def _done(self, found: xr.Dataset, t_max: float) -> bool:
+        meeting = next(iter(self._runs.values()))[1].meeting_time * 2 ** (MIN_OCTAVES + 2)
+        wanted = [time for time in (meeting, self.window[1]) if time <= self._time(LONGEST_UNASKED)]
         return bool(
-            found["status"] == OK
+            found["status"].item() in (OK, UNMET, CROWDED)
             and found["critical_value_error"] <= self.goal.tolerance
             and found["alpha_error"] <= self.goal.alpha_tolerance
-            and t_max >= max(self.goal.t_max, self.window[1])
+            and t_max >= max([self.goal.t_max, *wanted])
         )
 
     def _outside_the_range(self, found: xr.Dataset) -> bool:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from ballistic.model import Distribution
-from ballistic.model.times import PAPER_WINDOW
-from ballistic.studies.base import Estimate, Source, Study, StudyResult
+from ballistic.model.times import paper_window
+from ballistic.studies.base import OK, Estimate, Source, Study, StudyResult
 from ballistic.studies.grid import SpacingSettings
 from ballistic.studies.kinds.critical_point.line import Line
 from ballistic.studies.values import (
@@ -62,8 +62,10 @@ class CriticalPointStudy(Study):
     budget: Particles = Field(
         1e11, description="The most particles for one search; the default is 10 core-minutes."
     )
-    fit_window: Window = Field(
-        PAPER_WINDOW, description="The times of the straight-line fit; the default is the paper's."
+    fit_window: Window | None = Field(
+        None,
+        description="The times of the straight-line fit. The default is the paper's: from 100 to "
+        "10⁴, divided by the slowest speed above 0.",
     )
 
     @model_validator(mode="after")
@@ -126,6 +128,15 @@ class CriticalPointStudy(Study):
     def range_on(self, line: Line) -> tuple[float, float]:
         return max(self.between[0], line.limits[0]), min(self.between[1], line.limits[1])
 
+    def paper_window(self, row: dict[str, float]) -> tuple[float, float]:
+        """Return the paper's window in the time units of one search."""
+        line = self.line(row)
+        return paper_window(line.mixture(sum(line.limits) / 2).distribution.velocities)
+
+    def window(self, row: dict[str, float]) -> tuple[float, float]:
+        """Return the times between which one search fits `alpha_window`."""
+        return self.fit_window or self.paper_window(row)
+
     def dataset_names(self) -> tuple[str, ...]:
         return ("critical", "curves")
 
@@ -139,19 +150,19 @@ class CriticalPointStudy(Study):
         goal = Goal(
             tolerance=self.tolerance,
             alpha_tolerance=self.alpha_tolerance or math.inf,
-            t_max=self.t_max or 0.0,
+            t_max=max(self.t_max or 0.0, self.fit_window[1] if self.fit_window else 0.0),
             budget=self.budget,
         )
         searches = [
             Search(
-                line=line,
-                between=self.range_on(line),
+                line=self.line(row),
+                between=self.range_on(self.line(row)),
                 goal=goal,
                 spacing=self.spacing.build(),
                 seed=seed,
-                window=self.fit_window,
+                window=self.window(row),
             )
-            for line in map(self.line, self.rows())
+            for row in self.rows()
         ]
         run_together(searches, source)
         critical = on_grid(self.axes(), [search.found for search in searches])
@@ -179,6 +190,7 @@ class CriticalPointStudy(Study):
         if search.found is None:
             return [Estimate(name, math.nan, math.nan, search.status, row) for name in names]
         found = record(search.found)
-        return [
-            estimate(quantity, found, name, row, search.status) for quantity, name in names.items()
-        ]
+        statuses = dict.fromkeys(names.values(), search.status)
+        if search.status == OK:
+            statuses["alpha_window"] = str(found["window_status"])
+        return [estimate(label, found, name, row, statuses[name]) for label, name in names.items()]

@@ -7,14 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ballistic import theory
-from ballistic.analysis.curves import pool_species, replica_curves
-from ballistic.analysis.decay.exponents import (
-    UNCERTAIN,
-    amplitude_ratio,
-    asymptotic_exponents,
-    final_concentration,
-)
-from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR, local_exponents, window_exponents
+from ballistic.analysis import decay
+from ballistic.analysis.curves import Resampled, replica_curves
+from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR
+from ballistic.analysis.fitting.status import UNCERTAIN
 from ballistic.model import Mixture
 from ballistic.studies.assembly import estimate, point_curves, record, records
 from ballistic.studies.base import OK, Estimate
@@ -42,9 +38,10 @@ def analyse_point(
     mean_field: bool,
 ) -> PointAnalysis:
     replicas = replica_curves(counts, mixture)
-    pooled = pool_species(replicas, mixture.groups())
+    data = Resampled.of(replicas)
+    pooled = data.pool(mixture.groups())
     curves = point_curves(replicas)
-    curves.update(local_exponents(replicas, span=slope_span))
+    curves.update(decay.local_exponents(data, span=slope_span))
     times, dims = curves["time"].to_numpy(), ("species", "time")
     exact = theory.exact_curves(mixture, times) if poisson else None
     unknown = np.full(curves["concentration"].shape, np.nan)
@@ -52,10 +49,10 @@ def analyse_point(
     if mean_field:
         curves["mean_field_concentration"] = (dims, theory.mean_field_curves(mixture, times))
 
-    fits = asymptotic_exponents(pooled)
-    estimates = [*_exponents(fits, parameters), *_limits(replicas, pooled, mixture, parameters)]
+    fits = decay.asymptotic_exponents(pooled)
+    estimates = [*_exponents(fits, parameters), *_limits(data, pooled, mixture, parameters)]
     if window:
-        fitted = window_exponents(pooled, window)
+        fitted = decay.window_exponents(pooled, window)
         estimates += [
             estimate(f"alpha_{group}_window", found, "alpha", parameters)
             for group, found in records(fitted).items()
@@ -79,17 +76,18 @@ def _exponents(fits: xr.Dataset, parameters: Mapping[str, float]) -> Iterator[Es
 
 
 def _limits(
-    replicas: xr.Dataset, pooled: xr.Dataset, mixture: Mixture, parameters: Mapping[str, float]
+    data: Resampled, pooled: Resampled, mixture: Mixture, parameters: Mapping[str, float]
 ) -> Iterator[Estimate]:
     """Yield each species' ratio to the stationary, or else the slowest, one; and c0(∞)."""
     groups = mixture.groups()
     base = "stationary" if "stationary" in groups else next(iter(groups))
     for group in groups:
         if group != base:
-            ratio = record(amplitude_ratio(pooled, group, base))
+            ratio = record(decay.amplitude_ratio(pooled, group, base))
             yield estimate(f"ratio_{group}_to_{base}", ratio, "ratio", parameters)
     if 0 in mixture.distribution.velocities:
-        final = record(final_concentration(replicas, mixture.species[mixture.velocities.index(0)]))
+        stationary = mixture.species[mixture.velocities.index(0)]
+        final = record(decay.final_concentration(data, stationary))
         yield estimate("c0_final", final, "final_concentration", parameters)
 
 

@@ -39,6 +39,7 @@ class Search:
     centre: Array = field(default_factory=lambda: np.full(2, 1 / 3))
     ring: Array = field(default_factory=FIRST_RING.copy)
     result: xr.Dataset | None = None
+    _earlier: list[xr.Dataset] = field(default_factory=list)
 
     def compositions(self) -> list[tuple[float, float]]:
         """Return the centre and the ring, on a binary grid that every CPU rounds to alike."""
@@ -64,9 +65,10 @@ class Search:
         ]
         stage, *self.stages = self.stages
         if not self.stages:
-            self.result = tricritical_point(points)
+            self.result = tricritical_point(points, earlier=self._earlier)
         elif not self._move(Patch.of(points), stage.time):
             self.stages = []
+        self._earlier += points
 
     def _move(self, patch: Patch, time: float) -> bool:
         """Choose the next centre and ring, and say whether that was possible."""

@@ -1,0 +1,104 @@
+"""The parameters at which n + 1 curves decay with one exponent, for n parameters.
+
+Near that point each curve's slope is α + sensitivity·(distance from it) + corrections to scaling.
+The sensitivity is measured and grows with time, while the corrections die, so one fit of all
+octaves tells the three apart. It serves critical points (n = 1) and tricritical ones (n = 2).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ballistic.analysis.critical.interpolation import interpolate, quadratic_terms
+from ballistic.analysis.curves import Resampled
+from ballistic.analysis.decay.slopes import octave_indices, octaves
+from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
+from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.sample import Sample
+
+MOST_STEPS = 4
+# Beyond this many times the farthest of the longest runs, a quadratic says nothing.
+FARTHEST = 2.0
+
+
+class Balance:
+    """The slopes of independent runs at `positions`, on (run, parameter), and their balance.
+
+    Runs may end at different times. `edges` bound the octaves from `t_min` on that enough of them
+    share; `slopes` and `gradient` are as `interpolate` gives them at `reference`.
+    """
+
+    def __init__(self, positions: Array, runs: Sequence[Resampled], t_min: float = 0.0) -> None:
+        ends = np.array([run.times[-1] for run in runs])
+        longest, self.positions = runs[int(ends.argmax())], positions
+        self._inner = positions[ends == ends.max()]
+        self.reference = self._inner.mean(axis=0)
+        edges = longest.times[octave_indices(longest.times)]
+        padded = [_slopes(run, edges) for run in runs]
+        variances = np.array([variance for _, variance in padded]).T
+        terms = quadratic_terms((positions - self.reference) / np.ptp(self._inner, axis=0))
+        ranks = np.linalg.matrix_rank(np.isfinite(variances)[..., None] * terms, rtol=1e-9)
+        stop = int(np.logical_and.accumulate(ranks == terms.shape[1]).sum())
+        begun = max(octaves(longest.times, longest[s]).first_decaying() for s in longest.species)
+        start = min(max(begun, int(np.searchsorted(edges, t_min))), stop)
+        self.edges, self._variances = edges[start : stop + 1], variances[start:stop]
+        self._runs = [slopes[..., start:stop] for slopes, _ in padded]
+        self._move(0 * self.reference)
+
+    def _move(self, step: Array) -> None:
+        self.reference = self.reference + step / max(
+            1.0, float(self.radius(self.reference + step)) / FARTHEST
+        )
+        offsets = self.positions - self.reference
+        self.slopes, self.gradient = interpolate(offsets, self._runs, self._variances)
+
+    def radius(self, position: Array) -> Array:
+        """Return how far out positions are, with 1 on the ellipse around the longest runs."""
+        centre = self._inner.mean(axis=0)
+        inverse = np.linalg.pinv(self._inner - centre)
+        farthest = np.linalg.norm((self._inner - centre) @ inverse, axis=1).max()
+        return np.linalg.norm((position - centre) @ inverse, axis=-1) / farthest
+
+    def apparent(self) -> tuple[Array, Array]:
+        """Return each octave's own balance: rows of its position and of the common slope."""
+        inverse = np.linalg.pinv(self._leading(self.gradient[0]).swapaxes(0, 1))
+        solution = np.matvec(inverse, self.slopes[0].T)
+        # To first order, noise moves the slopes at the solution, and the solution follows.
+        rows = np.matvec(
+            inverse, (self.slopes + np.vecdot(self.gradient - self.gradient[0], solution[:, 1:])).mT
+        )
+        return self.reference + rows[..., 1:], rows[..., 0]
+
+    @staticmethod
+    def _leading(gradient: Array) -> Array:
+        return np.dstack([np.ones(gradient.shape[:2]), -gradient])
+
+    def extrapolate(self) -> tuple[Extrapolation, list[Measured]]:
+        """Return the fits, whose first limit is α, and the position. `reference` follows it."""
+        late = self.apparent()[0][:, -MIN_OCTAVES:]
+        step = np.average(late[0], axis=0, weights=(row_error(late) + 1e-30) ** -2) - self.reference
+        for _ in range(MOST_STEPS):
+            self._move(step)
+            fits = Extrapolation(self.edges, self.slopes, self._leading(self.gradient[0]))
+            offsets = [fits.limit(1 + k) for k in range(len(step))]
+            step = np.array([offset.value for offset in offsets])
+            if all(abs(offset.value) < offset.error for offset in offsets):
+                break
+        places = zip(offsets, self.reference + step, strict=True)
+        return fits, [replace(offset, value=float(place)) for offset, place in places]
+
+
+def _slopes(run: Resampled, edges: Array) -> tuple[Array, Array]:
+    """Return a run's slopes on (row, curve, octave) and their variance, padded with 0 and ∞."""
+    shared = np.flatnonzero(np.isin(run.times, edges))
+    curves = [octaves(run.times[shared], run[name][:, shared]).slopes for name in run.species]
+    count = min(curve.shape[1] for curve in curves)
+    slopes = np.zeros((len(run.rows), len(curves), len(edges) - 1))
+    slopes[..., :count] = np.stack([curve[:, :count] for curve in curves], axis=1)
+    variance = np.full(len(edges) - 1, np.inf)
+    variance[:count] = (
+        Sample.of(slopes[:, 1, :count] - slopes[:, 0, :count]).covariance.diagonal() / 2
+    )
+    return slopes, variance

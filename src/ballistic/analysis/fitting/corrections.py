@@ -1,0 +1,146 @@
+"""The long-time limit of slopes whose corrections decay as unknown powers of time.
+
+No one fit is trusted. In each window of time, fits with every correction exponent ω and every
+prior size are averaged by their evidence. The windows are then averaged by an information
+criterion. Slow corrections are among the fits, so they widen the error unless the data rule
+them out.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ballistic.analysis.fitting import status
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.resampling import Array
+from ballistic.analysis.fitting.result import Measured, average
+from ballistic.analysis.fitting.sample import Sample
+
+MIN_OCTAVES = 5
+# About even steps in √ω. The slowest also stand in for a logarithm.
+OMEGAS = (0.06, 0.1, 0.16, 0.225, 0.3, 0.4, 0.5, 0.6, 0.72, 0.85, 1.0)
+# The terms of ln c are t^(−kω−n): a series in t^(−ω), a slower term that it may hide, and what
+# a shift of the origin of time brings.
+POWERS_OF_OMEGA = np.array([1, 2, 3, 4, 1 / 2, 0, 1, 0, 0])
+POWERS_OF_TIME = np.array([0, 0, 0, 0, 0, 1, 1, 2, 3])
+# Their prior sizes at the first time: a series that converges quickly, slowly, or only later.
+SIZES = np.array(
+    [
+        [0.5, 0.125, 0.03, 0.008, 0.1, 1, 1, 1, 1],
+        [0.7, 0.7, 0.7, 0.7, 0.15, 1, 1, 1, 1],
+        [3, 3, 3, 3, 0.15, 3, 3, 3, 3],
+    ]
+)
+# The cost of leaving out one slope, against 2 for a parameter (Neil and Sitison, 2024).
+DROP_COST = 3
+# Powers of a term that grows, as one does on the way from one power law to another.
+GROWTHS = (1 / 3, 1.0)
+
+# These only decide the status. A growing term must raise the log weight by this to be believed.
+CROSSOVER_EVIDENCE = 5.0
+# A slope that still has this far to go after the last octave has not shown its limit.
+LARGEST_LEAP = 0.06
+SLOW_OMEGA, LARGEST_SLOW_WEIGHT = 0.2, 0.7
+SMALLEST_P_VALUE = 1e-3
+LARGEST_ERROR = 0.1
+
+
+class Extrapolation:
+    """Fits of ``leading @ limits + corrections`` to slopes −Δ ln c / Δ ln t.
+
+    Parameters
+    ----------
+    edges
+        The times between which the slopes are taken, about an octave apart.
+    slopes
+        Jackknife rows on (row, [curve,] octave), for `MIN_OCTAVES` or more. Curves share ω.
+    leading
+        The terms that last, on (curve, octave, limit). By default there is one common slope.
+    """
+
+    def __init__(self, edges: Array, slopes: Array, leading: Array | None = None) -> None:
+        self.edges, rows = edges, slopes.reshape(len(slopes), -1)
+        curve, self._octave = np.divmod(np.arange(rows.shape[1]), len(edges) - 1)
+        self._sample, self._curves = Sample.of(rows, curve, self._octave), curve[-1] + 1
+        self._leading = np.ones((len(curve), 1)) if leading is None else np.concatenate(leading)
+        self._omegas = np.repeat(OMEGAS, len(SIZES))
+        self._powers = np.outer(self._omegas, POWERS_OF_OMEGA) + POWERS_OF_TIME
+        self._sizes = np.tile(SIZES, (len(OMEGAS), 1))
+        windows = list(self._fit_windows(self._powers, self._sizes))
+        scores = self._scores(windows)
+        self._score, weights = logsumexp(scores), softmax(scores)
+        self._windows = {start: fits for start, fits in enumerate(windows) if weights[start] > 1e-6}
+        self._weights = weights[list(self._windows)]
+        self.window_start = float(edges[weights.argmax()])
+        self.p_value = windows[weights.argmax()].p_value
+
+    def _fit_windows(self, powers: Array, sizes: Array) -> Iterator[Fits]:
+        for start in range(len(self.edges) - MIN_OCTAVES):
+            inside, logs = self._octave >= start, np.log(self.edges[start:] / self.edges[start])
+            terms = np.exp(-powers[:, None] * logs[:, None])
+            slopes = np.kron(np.eye(self._curves), -np.diff(terms, axis=1) / np.diff(logs)[:, None])
+            leading = np.repeat(self._leading[None, inside], len(powers), axis=0)
+            widths = np.tile(sizes * (self.edges[start] / self.edges[0]) ** -powers, self._curves)
+            widths = np.hstack([np.full_like(leading[:, 0], np.inf), widths])
+            yield Fits(self._sample[inside], np.dstack([leading, slopes]), widths)
+
+    def _scores(self, windows: list[Fits]) -> Array:
+        dropped = self._curves * np.arange(len(windows))
+        return -(np.array([fits.akaike for fits in windows]) + DROP_COST * dropped) / 2
+
+    def _mean(self, of_window: Callable[[int, Fits], Array | float]) -> Array:
+        return self._weights @ np.array([of_window(*window) for window in self._windows.items()])
+
+    def _factors(self, limits: Array, terms: Array | float = 0.0) -> Array:
+        corrections = np.tile(terms * np.ones_like(self._powers), self._curves)
+        return np.hstack([np.tile(limits, (len(corrections), 1)), corrections])
+
+    def limit(self, index: int = 0) -> Measured:
+        """Return one of the limits, without a status; `judge` gives that."""
+        factors = self._factors(np.eye(self._leading.shape[1])[index])
+        results = [fits.measure(factors) for fits in self._windows.values()]
+        return average(results, np.log(self._weights))
+
+    def shifts(self, index: int) -> Array:
+        """Return a limit's jackknife shifts, to carry its noise into other results."""
+        factors = self._factors(np.eye(self._leading.shape[1])[index])
+        return self._mean(lambda _, fits: fits.shifts(factors))
+
+    def log_amplitude(self, logs: Array) -> Measured:
+        """Return the limit of ln c + α·ln t for one curve, from ln c on (row, edge)."""
+        results = []
+        for start, fits in self._windows.items():
+            limits = np.full(self._leading.shape[1], np.log(self.edges[start]))
+            results.append(fits.measure(self._factors(limits, -1.0), plus=logs[:, start]))
+        return average(results, np.log(self._weights))
+
+    @cached_property
+    def leap(self) -> float:
+        """How far the curves' mean slope has still to rise after the last time."""
+
+        def of_window(start: int, fits: Fits) -> float:
+            slopes = self._powers * (self.edges[-1] / self.edges[start]) ** -self._powers
+            factors = self._factors(np.zeros(self._leading.shape[1]), -slopes / self._curves)
+            return fits.weights @ np.vecdot(factors, fits.coefficients)
+
+        return float(self._mean(of_window))
+
+    def _crossing_over(self) -> bool:
+        """Tell whether the slopes call for a term that grows, to order 1 at the last time."""
+        growths = np.repeat(GROWTHS, len(self._powers[1::9]))[:, None]
+        powers, sizes = (np.tile(a[1::9], (len(GROWTHS), 1)) for a in (self._powers, self._sizes))
+        first_size = (self.edges[0] / self.edges[-1]) ** growths
+        rivals = self._fit_windows(np.hstack([powers, -growths]), np.hstack([sizes, first_size]))
+        return bool(logsumexp(self._scores(list(rivals))) > self._score + CROSSOVER_EVIDENCE)
+
+    def judge(self, result: Measured) -> Measured:
+        """Give a result of these fits, a slope or a logarithm, the status that they earn."""
+        slow = self._mean(lambda _, fits: fits.weights @ (self._omegas < SLOW_OMEGA))
+        return (
+            result.unless(abs(self.leap) > LARGEST_LEAP or self._crossing_over(), status.CROSSOVER)
+            .unless(self.p_value < SMALLEST_P_VALUE, status.POOR_FIT)
+            .unless(slow > LARGEST_SLOW_WEIGHT, status.SLOW_CORRECTION)
+            .unless(not result.error <= LARGEST_ERROR, status.UNCERTAIN)
+        )
