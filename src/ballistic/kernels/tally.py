@@ -19,8 +19,10 @@ BIN_OFFSET = (int(np.float64(MIN_TIME).view(np.int64)) >> BIN_SHIFT) - 1
 
 
 @step
-def lifetime_bin(lifetime: float) -> int:
-    return max((int(np.float64(lifetime).view(np.int64)) >> BIN_SHIFT) - BIN_OFFSET, 0)
+def lifetime_bin(lifetime: float) -> np.int32:
+    """In 32 bits, since AVX2 and NEON lack the vector instructions for 64."""
+    top = np.int32(np.float64(lifetime).view(np.int64) >> 32) >> (BIN_SHIFT - 32)
+    return max(np.int32(top - BIN_OFFSET), np.int32(0))
 
 
 @step
