@@ -72,6 +72,7 @@ help: ## list the targets
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
 		|| { echo "Python 3.11 or later is needed; name one, as in: make PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) src/ballistic/surroundings/systems.py
 	$(PYTHON) -m venv "$(VENV)"
 	-$(PY) -m pip install --quiet --disable-pip-version-check uv==0.13.15
 	@touch "$@"

@@ -16,6 +16,7 @@ from ballistic.compute.progress import Progress
 from ballistic.compute.tasks import Backlog, Piece
 from ballistic.compute.worker import simulate_into
 from ballistic.errors import BallisticError
+from ballistic.surroundings.failures import explain
 
 if TYPE_CHECKING:
     from ballistic.store import Store
@@ -89,7 +90,7 @@ class Dispatch:
             return
         if future.status == "error":
             error = future.exception()
-            raise _explain(error) from error
+            raise _explain(error, self._cluster) from error
         if future.status == "cancelled":
             raise BallisticError(f"the Dask scheduler was lost or dropped a task; {_RESUME}")
         # Any other status means that the task has run, even if its worker has died since.
@@ -97,14 +98,14 @@ class Dispatch:
         future.release()
 
 
-def _explain(error: BaseException) -> BallisticError:
-    if isinstance(error, BallisticError):
-        return BallisticError(f"a worker stopped: {error}")
+def _explain(error: BaseException, cluster: Cluster) -> BallisticError:
     if isinstance(error, KilledWorker):
         return BallisticError(
-            "workers keep dying on one task; raise `memory` or `walltime`, or lower "
-            f"`batch_seconds`, in the machine settings; {_RESUME}"
+            f"workers keep dying on one task; {cluster.remedy_for_deaths}. If they crash as soon "
+            f"as they have compiled the kernels, set NUMBA_CPU_NAME=generic; {_RESUME}"
         )
+    if reason := explain(error):
+        return BallisticError(f"a worker stopped: {reason}")
     return BallisticError(
         f"a task failed with {type(error).__name__}: {error}; check that the scheduler and every "
         f"worker have this release of ballistic and can write to the store; {_RESUME}"

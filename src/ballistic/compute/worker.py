@@ -28,7 +28,8 @@ ENVIRONMENT = {
 def simulate_into(store: Store, pieces: Sequence[Piece]) -> None:
     """Simulate each piece and store it at once, so that a lost worker costs one batch.
 
-    A piece that asks for another sampler version than this worker's is refused.
+    A piece that asks for another sampler version than this worker's is refused, and so is every
+    piece of a sampler that fails on its known counts.
     """
     from ballistic.compute.compiling import take_turns
 
