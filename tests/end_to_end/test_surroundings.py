@@ -7,8 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 STUDY = {"name": "é", "kind": "curves", "p0": 0.25, "particles": 1e6, "t_max": 256}
@@ -106,6 +108,19 @@ def test_a_failed_report_leaves_the_earlier_one(project):
     next(project.results.glob(".ballistic/.reported-*")).unlink()
     assert "a figure cannot be read" in project.run(status=1)
     assert (project.results / "report.html").read_bytes() == before
+
+
+def test_a_step_that_the_system_kills_is_reported_as_such(project):
+    project.write(STUDY | {"particles": 1e11})
+    with project.start("ballistic", "run", project.config, "--cores", 1) as run:
+        assert "simulating" in run.stdout.readline()
+        for process in psutil.Process(run.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        output, _ = run.communicate(timeout=600)
+    assert run.returncode == 1
+    assert "ended by a signal (Killed" in output
+    assert (project.results / "report.html").exists()
 
 
 CONDA = """#!/bin/sh
