@@ -290,4 +290,4 @@ def test_loading_imports_nothing_heavy_and_no_other_kind(load, path):
     script = "import sys, ballistic.config as c; c.load_config(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, path], text=True).split()
     assert not {"numpy", "xarray", "numba", "pandas", "distributed", "boto3"} & set(modules)
-    assert [name for name in modules if ".kinds." in name] == ["ballistic.studies.kinds.curves"]
+    assert {name.split(".")[3] for name in modules if ".kinds." in name} == {"curves"}

@@ -35,6 +35,8 @@ def read_walltime(value: Any, system: str) -> str:
     total = 86400 * int(days or 0) + sum(n * unit for n, unit in zip(fields, units, strict=False))
     if total < 60:
         raise ValueError(_WALLTIME)
+    if re.fullmatch(r"\d+(:[0-5]\d){2}", value):
+        return value
     return f"{total // 3600:02}:{total // 60 % 60:02}:{total % 60:02}"
 
 
@@ -47,7 +49,7 @@ def read_memory(value: Any, system: str) -> str:
     text = str(value)
     if system == "slurm" and text.isdecimal() and int(text) >= _LEAST_BARE_MEMORY:
         text += "M"
-    found = re.fullmatch(r"(?i)(\d+(?:\.\d+)?) ?([KMGT])(B|iB|i)?", text)
+    found = re.fullmatch(r"(?i)(\d+(?:\.\d+)? ?)([KMGT])(B|iB|i)?", text)
     if not found or not float(found[1]):
         raise ValueError("write an amount such as 2GB, 2G or 800MB")
     return found[1] + found[2].upper() + ("B" if found[3] in ("B", "b") else "iB")
