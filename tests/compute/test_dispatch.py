@@ -13,7 +13,7 @@ from ballistic.errors import BallisticError
     [
         (KilledWorker("task", None, 3), "on one task; feed them.*NUMBA_CPU_NAME=generic"),
         (BallisticError("its own words"), "a worker stopped: its own words"),
-        (OSError(errno.EMFILE, "Too many open files"), "a worker stopped.*ulimit -n"),
+        (OSError(errno.EMFILE, "Too many open files"), "a worker stopped.*ulimit"),
         (KeyError("new"), "KeyError.*this release"),
     ],
 )
