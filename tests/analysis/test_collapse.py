@@ -12,11 +12,11 @@ TIMES = 2.0 ** np.arange(15)
 VALUES = np.linspace(0.54, 0.675, 12)
 
 
-def invented(values=VALUES, replicas=32, particles=1e8, seed=1):
+def invented(values=VALUES, replicas=32, particles=1e8, seed=1, times=TIMES):
     """The majority decays as t^−0.5 and the minority as t^−1.1. Deaths are binomial."""
     delta = values[:, None] - CRITICAL
-    tilt = np.arcsinh(3 * delta * (1 + delta) * TIMES ** (1 / NU))
-    envelope = 0.2 * TIMES**-ALPHA * (1 - 0.3 * TIMES**-0.5)
+    tilt = np.arcsinh(3 * delta * (1 + delta) * times ** (1 / NU))
+    envelope = 0.2 * times**-ALPHA * (1 - 0.3 * times**-0.5)
     curves = np.stack([envelope * np.exp(0.6 * tilt), envelope * np.exp(-0.6 * tilt)], axis=1)
     rng = np.random.default_rng(seed)
     deaths = -np.diff(curves, append=0)[:, None] * particles
@@ -28,7 +28,7 @@ def invented(values=VALUES, replicas=32, particles=1e8, seed=1):
             "share": values,
             "species": ["slow", "fast"],
             "velocity": ("species", [0.5, 1.0]),
-            "time": TIMES,
+            "time": times,
         },
     )
 
@@ -57,11 +57,46 @@ def fitted():
         ("delta_exponent_fast_above", -0.6, 0.1),
     ],
 )
-def test_the_exponents_are_found_blind(fitted, quantity, truth, largest_error):
+def test_the_exponents_are_found(fitted, quantity, truth, largest_error):
     value, error, status = row(fitted, quantity)
     assert status == "ok"
     assert error < largest_error
     assert abs(value - truth) < 3 * error
+
+
+def shifted(shape, seed):
+    """A transition at 0.61, with noise that is a random walk in ln c of variance t/10¹⁰."""
+    times, values = 2.0 ** np.arange(18), np.linspace(0.53, 0.68, 12)
+    x = (values[:, None] - 0.61) * times ** (1 / NU)
+    logs = np.stack([shape(x), shape(-x)], axis=1) - ALPHA * np.log(1 + times) - 0.3 * times**-0.4
+    steps = np.random.default_rng(seed).normal(size=(12, 64, 2, len(times)))
+    walk = np.cumsum(steps * np.sqrt(np.diff(times, prepend=0) * 64 / 1e10), axis=-1)
+    data = invented(values, replicas=64, times=times)
+    return data.copy(data={"concentration": 0.2 * np.exp(logs[:, None] + walk)})
+
+
+@pytest.mark.parametrize(
+    ("data", "critical"),
+    [
+        (lambda: invented(times=2.0 ** np.arange(20)), CRITICAL),
+        (lambda: shifted(lambda x: np.tanh(2 * x), 1), 0.61),
+        (
+            lambda: shifted(lambda x: np.log1p(np.logaddexp(0, 4 * x)) - np.logaddexp(0, -x), 2),
+            0.61,
+        ),
+    ],
+    ids=["long runs", "a function that levels off", "an exponential tail"],
+)
+def test_sharp_data_and_other_scaling_functions_are_covered(data, critical):
+    found = fit_collapse(data(), "share")
+    for quantity, truth, largest_error in (
+        ("share_critical", critical, 1e-3),
+        ("alpha", ALPHA, 0.02),
+        ("crossover_exponent", NU, 0.1),
+    ):
+        value, error, status = row(found, quantity)
+        assert status == "ok"
+        assert abs(value - truth) < 3 * error < 3 * largest_error
 
 
 def test_the_scaled_curves_lie_on_the_scaling_function(fitted):

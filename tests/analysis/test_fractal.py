@@ -48,7 +48,7 @@ def fitted(counts):
         ("density_exponent", NU * (1 - DIMENSION), 0.1),
     ],
 )
-def test_the_exponents_are_found_blind(fitted, quantity, truth, largest_error):
+def test_the_exponents_are_found(fitted, quantity, truth, largest_error):
     found = fitted.sel(quantity=quantity)
     assert found["status"] == "ok"
     assert found["error"] < largest_error

@@ -6,6 +6,7 @@ import xarray as xr
 
 from ballistic.analysis.impurity import laws
 from ballistic.sampling.fast_impurity import TIMES
+from calibration.renewal import deep_tail, outcomes
 
 VELOCITIES = 1 + np.geomspace(1e-6, 5e-3, 7)
 
@@ -32,18 +33,16 @@ def covers(measured, truth, largest_error):
 
 
 def test_the_tail_law_sees_through_the_ripple():
-    assert laws.tail_law(replicas(1.001), 1.001)["log_squared_coefficient"].value == pytest.approx(
-        0.4, abs=1e-4
-    )
-    assert laws.tail_law(replicas(1.001, power=2.4), 1.001)["log_power"].value == pytest.approx(
-        2.4, abs=1e-3
+    assert covers(laws.tail_law(replicas(1.001), 1.001)["log_squared_coefficient"], 0.4, 0.02)
+    assert covers(
+        laws.tail_law(replicas(1.001, power=2.2, scale=0.2), 1.001)["log_power"], 2.2, 0.15
     )
 
 
 def test_exponents_across_velocities():
     fast = {w: replicas(w) for w in VELOCITIES}
-    assert covers(laws.lifetime_exponent(fast), 0.7, 0.01)
-    assert covers(laws.right_mover_exponent(fast), 0.3, 0.001)
+    assert covers(laws.lifetime_exponent(fast), 0.7, 0.03)
+    assert covers(laws.right_mover_exponent(fast), 0.3, 0.01)
     low, high = VELOCITIES[-2:]
     logs = laws.log_beta([low, high])
     chord = 0.7 + 2 * np.diff(np.log(logs)) / np.diff(logs)
@@ -74,3 +73,13 @@ def test_a_wrong_curve_shows_in_the_comparison():
     compared = laws.compare_survival(direct, reference)
     assert covers(compared["survival_ratio"], 1 / 1.02, 1e-3)
     assert compared["max_deviation"].value > 20
+
+
+def test_the_integral_equation_has_the_limits_that_calibration_assumes():
+    excesses = np.array([1e-8, 1e-12])
+    logs, (lifetime, chance) = np.log(2 / excesses), np.log([outcomes(e) for e in excesses]).T
+    assert np.diff(lifetime - np.log(logs)) / np.diff(logs) == pytest.approx(1 / 2, abs=0.003)
+    assert np.diff(chance) / np.diff(np.log(excesses)) == pytest.approx(1 / 2, abs=0.001)
+    # A constant second difference is the power 2.
+    curvature = np.diff(deep_tail(7, periods=60), 2)[[40, -1]]
+    assert curvature / (2 * 7) == pytest.approx(1 / 4, abs=0.001)

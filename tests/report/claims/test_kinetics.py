@@ -173,7 +173,7 @@ def test_a_critical_fraction_is_judged_as_the_papers_ratio():
 
 def test_only_a_fit_in_the_papers_window_is_set_beside_the_papers():
     settings = {"vary": "p1", "epsilon": 0.5}
-    for window, count in (([200, 2e4], 1), ([100, 1e4], 0), ([10, 100], 0)):
+    for window, count in ((None, 1), ([200, 2e4], 1), ([100, 1e4], 0), ([10, 100], 0)):
         output = search({**settings, "fit_window": window}, alpha_window=0.73)
         assert verdicts(output) == [(Topic.FOUR_VELOCITIES, AGREES)] * count
 

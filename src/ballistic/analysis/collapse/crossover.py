@@ -1,6 +1,6 @@
 """The scaling collapse c(t, Δ) = t^(−α)·F(t·Δ^ν), fitted without knowing Δ = 0, α or ν."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -8,30 +8,24 @@ from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
 from ballistic.analysis.collapse.family import Family
-from ballistic.analysis.collapse.fit import Parameter
-from ballistic.analysis.collapse.table import Curves, Table, tabulate
+from ballistic.analysis.collapse.table import Table
 from ballistic.analysis.collapse.tails import FARTHER, Tail, fit_distance_law, fit_tail
-from ballistic.analysis.collapse.windows import (
-    OK,
-    Finding,
-    Settled,
-    findings_dataset,
-)
+from ballistic.analysis.collapse.windows import Settled
+from ballistic.analysis.decay.fates import final_level
+from ballistic.analysis.fitting.least_squares import Parameter
+from ballistic.analysis.fitting.resampling import resample
+from ballistic.analysis.fitting.result import Measured, by_quantity
+from ballistic.analysis.fitting.status import OK
 from ballistic.errors import InputError
 
 SIDES = {"below": -1, "above": 1}
 # Distances from the critical curve, in ln(slowest / fastest). The first marks the crossover time.
-# The fitted core ends at one of the others: polynomials describe the tails beyond it poorly.
-CROSSOVER_DEPARTURE = 1.5
-CORE_DEPARTURES = (3.0, 1.5)
+# The fitted core ends at the second, and the shift on ending it at the third counts in the error.
+CROSSOVER_DEPARTURE, CORE_DEPARTURE, NARROW_DEPARTURE = 1.5, 3.0, 2.0
 # Some curve on each side must get at least this far.
 MIN_DEPARTURE = 1.0
-# A core that fits from this octave after t_min is not narrowed.
-EARLY_WINDOW = 2
-# Stationaries count as saturated once the movers left are fewer than this share of them.
-SATURATED_SHARE = 0.05
 MAX_RELATIVE_ERROR = 0.25
-MAX_TAIL_ERROR = 0.25
+MAX_TAIL_ERROR, MAX_POWER_ERROR = 0.25, 0.4
 
 
 def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) -> xr.Dataset:
@@ -71,30 +65,30 @@ def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) 
     for name, side in SIDES.items():
         for index, group in enumerate(family.groups):
             tail = _fit_tail(family, core, index, side)
-            findings[f"tail_{group}_{name}"] = _checked(_difference(core.alpha, tail.decay))
+            findings[f"tail_{group}_{name}"] = _tail_exponent(core.alpha, tail.decay)
             findings[f"delta_exponent_{group}_{name}"] = _checked(tail.distance)
     curves = _scaled_curves(whole, core, vary)
     if family.groups[0] == "stationary":
         finals = _final_concentrations(whole)
         findings |= _saturation_laws(finals, core)
         curves = curves.merge(_final_dataset(whole, finals, vary))
-    return findings_dataset(findings).merge(curves, combine_attrs="no_conflicts")
+    return by_quantity(findings).merge(curves, combine_attrs="no_conflicts")
 
 
 @dataclass(frozen=True, slots=True)
 class _Core:
     """The outcome of the fit near the critical point. It has no table if there was no fit."""
 
-    critical: Finding
-    alpha: Finding
-    nu: Finding
-    quality: Finding
+    critical: Measured
+    alpha: Measured
+    nu: Measured
+    quality: Measured
     table: Table | None = None
     start: float = np.nan
 
 
 def _failed(status: str) -> _Core:
-    nothing = Finding.none(status)
+    nothing = Measured.unknown(status)
     return _Core(nothing, nothing, nothing, nothing)
 
 
@@ -110,7 +104,7 @@ def _fit_core(family: Family, vary: str) -> _Core:
             f"no transition seen in range; give values of {vary} on both sides of it, "
             "or raise particles"
         )
-    table = tabulate(family.curves())
+    table = family.table()
     settled = _settle_core(family, table, *guess)
     if settled is None:
         return _failed(too_few)
@@ -118,16 +112,17 @@ def _fit_core(family: Family, vary: str) -> _Core:
 
 
 def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _Core:
-    fit = settled.fit
+    fit = settled.fits
     misfit = f"the curves do not collapse within their errors; narrow {vary} and raise t_max"
     # Short of the crossover only the slope of F is seen, and corrections can mimic any ν.
-    uncrossed = "crossover" in fit.at_bound or any(
+    uncrossed = not CROSSOVER_RANGE[0] < fit["crossover"] < CROSSOVER_RANGE[1] or any(
         np.isinf(family.crossing(fit["critical"], fit["crossover"], side, MIN_DEPARTURE))
         for side in SIDES.values()
     )
+    outside = not family.controls[0] < fit["critical"] < family.controls[-1]
     critical, slope, nu = (
-        settled.finding(name, misfit)
-        .unless("critical" in fit.at_bound, f"the transition is at the edge of {vary}; widen it")
+        settled.measure(name, misfit)
+        .unless(outside, f"the transition is at the edge of {vary}; widen it")
         .unless(uncrossed, f"no crossover is seen on one side; {FARTHER}")
         for name in ("critical", "slope", "crossover")
     )
@@ -136,101 +131,82 @@ def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _C
         one.unless(one.error > MAX_RELATIVE_ERROR * size, "too noisy; raise particles and t_max")
         for one, size in zip((critical, -slope, nu), sizes, strict=True)
     )
-    quality = settled.quality().unless(not settled.acceptable, misfit)
+    quality = fit.quality.unless(not settled.acceptable, misfit)
     return _Core(critical, alpha, nu, quality, table, settled.start)
 
 
 def _settle_core(family: Family, table: Table, critical: float, nu: float) -> Settled | None:
-    """Fit the wide core, or the narrow one if only that fits from an early time."""
-    widest = _core_rows(family, table, critical, nu, CORE_DEPARTURES[0])
-    rough = _ansatz(family, critical, nu).fit(table, widest)
+    """Fit the rows near the critical point, as marked out by a rough fit."""
+
+    def inside(table: Table, critical: float, nu: float, departure: float) -> NDArray:
+        x = (table.control - critical) * table.scale ** (1 / nu)
+        below, above = (family.crossing(critical, nu, side, departure) for side in (-1, 1))
+        return (-below < x) & (x < above)
+
+    rough = Ansatz(
+        table[inside(table, critical, nu, CORE_DEPARTURE)],
+        Parameter("critical", critical, family.controls[0], family.controls[-1], critical),
+        Parameter("crossover", nu, *CROSSOVER_RANGE),
+    ).searched()
     if rough is None:
         return None
-    critical, nu = rough["critical"], rough["crossover"]
-    ansatz, tried = _ansatz(family, critical, nu), []
-    for departure in CORE_DEPARTURES:
-        if settled := ansatz.settle(table, _core_rows(family, table, critical, nu, departure)):
-            if settled.acceptable and settled.start <= family.times[EARLY_WINDOW]:
-                return settled
-            tried.append(settled)
-    return min(tried, key=lambda one: one.start if one.acceptable else np.inf, default=None)
-
-
-def _ansatz(family: Family, critical: float, nu: float) -> Ansatz:
-    return Ansatz(
-        Parameter("critical", critical, family.controls[0], family.controls[-1]),
-        Parameter("crossover", nu, *CROSSOVER_RANGE),
-    )
-
-
-def _core_rows(
-    family: Family, table: Table, critical: float, nu: float, departure: float
-) -> NDArray:
-    x = (table.control - critical) * table.scale ** (1 / nu)
-    below, above = (family.crossing(critical, nu, side, departure) for side in (-1, 1))
-    return (-below < x) & (x < above)
+    critical, nu = rough.critical.start, rough.crossover.start
+    core = table[inside(table, critical, nu, CORE_DEPARTURE)]
+    return replace(rough, table=core).settle(inside(core, critical, nu, NARROW_DEPARTURE))
 
 
 def _fit_tail(family: Family, core: _Core, group: int, side: int) -> Tail:
     table, critical, nu = core.table, core.critical.value, core.nu.value
     if table is None or core.nu.status != OK:
-        return Tail(*[Finding.none(core.nu.status)] * 2)
+        return Tail.unknown(core.nu.status)
+    ours = (table.group == group) & ((table.control - critical) * side > 0)
+    table = table[ours & (table.scale >= core.start)]
     crossover = family.crossing(critical, nu, side, CROSSOVER_DEPARTURE)
     age = table.scale * (np.abs(table.control - critical) / crossover) ** nu
-    rows = (table.group == group) & ((table.control - critical) * side > 0)
-    return fit_tail(table, rows & (table.scale >= core.start), age, core.critical)
+    return fit_tail(table, age, core.critical)
 
 
-def _difference(first: Finding, second: Finding) -> Finding:
-    error = float(np.hypot(first.error, second.error))
-    status = first.status if second.status == OK else second.status
-    return Finding(first.value - second.value, error, status)
+def _tail_exponent(alpha: Measured, decay: Measured) -> Measured:
+    found = replace(decay, value=alpha.value - decay.value).widened(alpha.error)
+    return _checked(found.unless(alpha.status != OK, alpha.status), MAX_TAIL_ERROR)
 
 
-def _checked(exponent: Finding) -> Finding:
-    return exponent.unless(
-        exponent.error > MAX_TAIL_ERROR, f"too noisy; raise particles, {FARTHER}"
-    )
+def _checked(exponent: Measured, largest_error: float = MAX_POWER_ERROR) -> Measured:
+    return exponent.unless(exponent.error > largest_error, f"too noisy; raise particles, {FARTHER}")
 
 
-def _final_concentrations(family: Family) -> list[Curves]:
-    """Return c0(∞) per replica for the curves that have saturated.
-
-    Once movers are rare, each one left meets a stationary rather than another mover.
-    """
-    finals = []
+def _final_concentrations(family: Family) -> dict[float, Measured]:
+    """Return c0(∞) for the curves that have saturated."""
+    finals = {}
     for control, samples in zip(family.controls, family.samples, strict=True):
-        stationary, movers = samples[:, 0, -1], samples[:, 1:, -1] @ family.members[1:]
-        if movers.mean() < SATURATED_SHARE * stationary.mean():
-            finals.append(Curves(control, np.ones(1), (stationary - movers)[:, None, None]))
+        (rows,) = resample([samples])
+        final = final_level(family.times, rows[:, 0], family.members[1:] @ rows[:, 1:])
+        if final.status == OK and final.error > 0:
+            finals[control] = final
     return finals
 
 
-def _saturation_laws(finals: list[Curves], core: _Core) -> dict[str, Finding]:
+def _saturation_laws(finals: dict[float, Measured], core: _Core) -> dict[str, Measured]:
     """Return the exponent β of c0(∞), and the tail β/ν that it gives the scaling function."""
-    above = [curves for curves in finals if curves.control > core.critical.value]
-    too_few = f"fewer than four curves have saturated; {FARTHER}"
-    if core.nu.status != OK:
-        beta = Finding.none(core.nu.status)
-    elif not above:
-        beta = Finding.none(too_few)
-    else:
-        beta = _checked(fit_distance_law(tabulate(above), core.critical, too_few))
-    tail = beta.value / core.nu.value
-    error = float(np.hypot(beta.error, tail * core.nu.error) / core.nu.value)
+    beta, nu = Measured.unknown(core.nu.status), core.nu
+    if nu.status == OK:
+        above = {control: one for control, one in finals.items() if control > core.critical.value}
+        too_few = f"fewer than four curves have saturated; {FARTHER}"
+        beta = _checked(fit_distance_law(above, core.critical, too_few))
+    value, statistical, systematic = (
+        np.array([beta.value, beta.statistical, beta.systematic]) / nu.value
+    )
+    tail = Measured(value, statistical, systematic, beta.status)
     return {
-        "tail_stationary_above": Finding(tail, error, beta.status),
+        "tail_stationary_above": tail.widened(value * nu.error / nu.value),
         "delta_exponent_stationary_above": beta,
         "c0_final_exponent": beta,
     }
 
 
-def _final_dataset(family: Family, finals: list[Curves], vary: str) -> xr.Dataset:
-    value, error = np.full((2, len(family.controls)), np.nan)
-    for curves in finals:
-        here = family.controls == curves.control
-        value[here] = curves.samples.mean()
-        error[here] = curves.samples.std(ddof=1) / np.sqrt(len(curves.samples))
+def _final_dataset(family: Family, finals: dict[float, Measured], vary: str) -> xr.Dataset:
+    found = [finals.get(control, Measured(np.nan, np.nan)) for control in family.controls]
+    value, error = np.array([(one.value, one.error) for one in found]).T
     described = {"long_name": "final concentration of stationaries; NaN until they saturate"}
     return xr.Dataset({"c0_final": (vary, value, described), "c0_final_error": (vary, error)})
 

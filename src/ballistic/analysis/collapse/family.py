@@ -8,11 +8,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.inputs import present_replicas, require
-from ballistic.analysis.collapse.table import Curves, thin_scales
+from ballistic.analysis.collapse.table import Table, tabulate
 from ballistic.errors import InputError
 
 # Times at which some curve's slowest or fastest group is known worse than this give no guess.
 GUESS_RELATIVE_ERROR = 0.1
+# Closer times add little but noise in the weights.
+MIN_TIME_RATIO = 1.9
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,15 +71,16 @@ class Family:
 
     def from_time(self, t_min: float) -> Self:
         """Return the family at about one time per octave, from `t_min` on."""
-        kept = thin_scales(self.times)
-        kept = kept[self.times[kept] >= t_min]
+        kept = [len(self.times) - 1]
+        for index in reversed(range(kept[0])):
+            if self.times[index] * MIN_TIME_RATIO <= self.times[kept[0]]:
+                kept.insert(0, index)
+        kept = [index for index in kept if self.times[index] >= t_min]
         samples = tuple(one[:, :, kept] for one in self.samples)
         return type(self)(self.groups, self.members, self.controls, self.times[kept], samples)
 
-    def curves(self) -> list[Curves]:
-        """Return the input of `tabulate`."""
-        pairs = zip(self.controls, self.samples, strict=True)
-        return [Curves(control, self.times, one) for control, one in pairs]
+    def table(self) -> Table:
+        return tabulate(list(self.controls), [self.times] * len(self.controls), self.samples)
 
     def log_ratio(self) -> NDArray:
         """Return ln(slowest / fastest) on (control, time); huge where one has died out."""

@@ -6,10 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ballistic.analysis.fitting.resampling import MAX_BLOCKS
 from ballistic.errors import InputError
-
-# More blocks than this no longer sharpen an error bar.
-MAX_BLOCKS = 256
 
 
 def require(dataset: xr.Dataset, variables: Mapping[str, tuple[str, ...]]) -> None:

@@ -1,24 +1,29 @@
 """Power laws far from the critical point: the tails of the scaling functions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.analysis.collapse.fit import Fit, Model, Parameter, fit_model, unknown_exponent
+from ballistic.analysis.collapse.corrected import fit_corrected, logarithms
+from ballistic.analysis.collapse.series import OMEGAS
 from ballistic.analysis.collapse.table import Table
-from ballistic.analysis.collapse.windows import Finding, settle
+from ballistic.analysis.collapse.windows import settle
+from ballistic.analysis.decay.fates import outruns_powers
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.status import FASTER
 
 # Powers (k, m) of the corrections z^(−k·w)·Δ^m, where z is the time in crossover times.
 TERMS = ((1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 3), (1, 1))
-APPROACH = unknown_exponent("log_approach", 0.3, 2.0, 2)
-# The prior size of a correction's coefficient.
-CORRECTION_WIDTH = 1.0
+APPROACHES = tuple(np.geomspace(0.2, 2, 6))
 # The windows open at these multiples of the crossover time.
 STARTS = tuple(2.0**step for step in range(12))
 MIN_CURVES = 3
-# A local exponent that has passed this and still rises is taken to rise for ever.
-STEEP = 1.5
+MIN_ROWS = 8
 FARTHER = "raise t_max, or add values farther from the critical point"
 
 
@@ -26,82 +31,79 @@ FARTHER = "raise t_max, or add values farther from the critical point"
 class Tail:
     """The exponents of c ∝ t^(−decay)·|Δ|^distance."""
 
-    decay: Finding
-    distance: Finding
+    decay: Measured
+    distance: Measured
+
+    @classmethod
+    def unknown(cls, status: str) -> "Tail":
+        return cls(Measured.unknown(status), Measured.unknown(status))
 
 
-def fit_tail(table: Table, rows: NDArray, age: NDArray, critical: Finding) -> Tail:
+def fit_tail(table: Table, age: NDArray, critical: Measured) -> Tail:
     """Fit one group on one side. `age` is each row's time over its curve's crossover time."""
-    if _steepens(table, rows, age):
-        return _no_tail("faster than a power: the local exponent keeps rising")
+    if _steepens(table, age):
+        return Tail.unknown(FASTER)
 
-    def fit_from(start: float) -> Fit | None:
-        chosen = rows & (age >= start)
-        control, time, z = table.control[chosen], table.scale[chosen], age[chosen]
-        if len(np.unique(control)) < MIN_CURVES or len(np.unique(time)) < MIN_CURVES:
+    def fit_from(start: float) -> Fits | None:
+        late, z = table[age >= start], age[age >= start]
+        if not late.spans(MIN_CURVES) or len(z) < MIN_ROWS:
             return None
 
-        def design(nonlinear: NDArray) -> NDArray:
-            delta, approach = np.abs(control - nonlinear[0]), z ** -np.exp(nonlinear[1])
-            corrections = (approach**k * (delta / critical.value) ** m for k, m in TERMS)
-            return np.column_stack([np.log(time), np.log(delta), np.ones_like(z), *corrections])
-
-        widths = np.array([np.inf] * 3 + [CORRECTION_WIDTH] * len(TERMS))
-        held, names = (held_critical(critical, control),), ("slope", "distance")
-        return fit_model(table, Model(chosen, design, held, widths, names, APPROACH))
+        field, time = np.abs(late.control / critical.value - 1), late.scale
+        # An irrelevant variable acts through the time, and through the crossover time.
+        corrections = [
+            [*(z ** (-k * w) * field**m for k, m in TERMS), time**-omega, (time / z) ** -omega]
+            for w, omega in product(APPROACHES, OMEGAS[::2])
+        ]
+        return _power_law(late.sample, field, critical, corrections, slope=np.log(time))
 
     settled = settle(STARTS, fit_from)
     if settled is None:
-        return _no_tail(f"too few curves pass the crossover; {FARTHER}")
+        return Tail.unknown(f"too few curves pass the crossover; {FARTHER}")
     misfit = f"no power law fits yet; {FARTHER}"
-    return Tail(-settled.finding("slope", misfit), settled.finding("distance", misfit))
+    return Tail(-settled.measure("slope", misfit), settled.measure("distance", misfit))
 
 
 def fit_distance_law(
-    table: Table, critical: Finding, too_few: str, width: float = CORRECTION_WIDTH
-) -> Finding:
-    """Return the exponent of y ∝ |Δ|^β, from a table with one row per value of the control.
+    values: Mapping[float, Measured], critical: Measured, too_few: str
+) -> Measured:
+    """Return the exponent of y ∝ |Δ|^β, from an independent y at each value of the control.
 
-    With fewer than four rows there is no value, and the status is `too_few`. `width` is the
-    prior size of the coefficients of the analytic corrections.
+    With fewer than four of them there is no value, and the status is `too_few`.
     """
-    distance = np.abs(table.control - critical.value)
+    sample, control = logarithms(values.values()), np.array(list(values))
+    distance = np.abs(control - critical.value)
 
-    def fit_from(farthest: float) -> Fit | None:
-        chosen = distance <= farthest
-        control = table.control[chosen]
-        if len(control) < MIN_CURVES:
+    def fit_from(farthest: float) -> Fits | None:
+        near = distance <= farthest
+        if near.sum() < MIN_CURVES:
             return None
 
-        def design(nonlinear: NDArray) -> NDArray:
-            delta = np.abs(control - nonlinear[0])
-            return np.column_stack([np.log(delta), np.vander(delta / critical.value, 4, True)])
-
-        widths = np.array([np.inf] * 2 + [width] * 3)
-        model = Model(chosen, design, (held_critical(critical, control),), widths, ("distance",))
-        return fit_model(table, model, min_spare_rows=0)
+        field = distance[near] / critical.value
+        return _power_law(sample[near], field, critical, [[field, field**2, field**3]])
 
     settled = settle(sorted(distance, reverse=True), fit_from)
     if settled is None:
-        return Finding.none(too_few)
-    return settled.finding("distance", "no power law fits; add values nearer the critical point")
+        return Measured.unknown(too_few)
+    return settled.measure("distance", "no power law fits; add values nearer the critical point")
 
 
-def held_critical(critical: Finding, control: NDArray) -> Parameter:
-    """Return the critical point as a parameter that may move within its error."""
-    room = 0.9 * np.abs(control - critical.value).min()
-    value = critical.value
-    return Parameter("critical", value, value - room, value + room, value, critical.error)
+def _power_law(
+    sample: Sample, field: NDArray, critical: Measured, corrections: list, **leading: NDArray
+) -> Fits:
+    """Fit a power `distance` of the field, |Δ|/p*, in which p* may move within its error."""
+    leading["distance"] = np.log(field)
+    power = fit_corrected(sample, leading, [[]])["distance"]
+    return fit_corrected(
+        sample, leading, corrections, [power * critical.error / critical.value / field]
+    )
 
 
-def _steepens(table: Table, rows: NDArray, age: NDArray) -> bool:
-    """Return whether the curve that gets farthest past its crossover ends steep and steepening."""
-    if not rows.any():
+def _steepens(table: Table, age: NDArray) -> bool:
+    """Return whether the curve that gets farthest past its crossover outruns every power."""
+    if not age.size:
         return False
-    curve = rows & (table.control == table.control[rows][np.argmax(age[rows])])
-    exponents = -np.diff(table.value[curve]) / np.diff(np.log(table.scale[curve]))
-    return len(exponents) > 3 and exponents[-2:].mean() > max(STEEP, exponents[-4:-2].mean())
-
-
-def _no_tail(status: str) -> Tail:
-    return Tail(Finding.none(status), Finding.none(status))
+    curve = table[table.control == table.control[np.argmax(age)]]
+    steps = np.diff(np.log(curve.scale))
+    errors = np.linalg.norm(np.diff(curve.sample.shifts), axis=0) / steps
+    return outruns_powers(-np.diff(curve.sample.values) / steps, errors)

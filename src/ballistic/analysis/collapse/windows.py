@@ -1,78 +1,37 @@
 """The choice of a fit's window, and the systematic error that the choice leaves."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
 
 import numpy as np
-import xarray as xr
 
-from ballistic.analysis.collapse.fit import Fit
-from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.result import Measured
 
 MIN_P_VALUE = 0.005
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
-    """A value, its total one-sigma error, and ``ok`` or why it is not to be trusted."""
-
-    value: float
-    error: float
-    status: str = OK
-
-    @classmethod
-    def none(cls, status: str) -> Self:
-        """Return the finding that there is no value."""
-        return cls(np.nan, np.nan, status)
-
-    def __neg__(self) -> Self:
-        return replace(self, value=-self.value)
-
-    def unless(self, doubtful: bool, status: str) -> Self:
-        """Return the finding, marked with `status` if it is `doubtful` and was not yet marked."""
-        return replace(self, status=status) if doubtful and self.status == OK else self
-
-
-def findings_dataset(findings: Mapping[str, Finding]) -> xr.Dataset:
-    """Return `value`, `error` and `status` on `quantity`."""
-    rows = findings.values()
-    return xr.Dataset(
-        {
-            "value": ("quantity", np.array([row.value for row in rows], dtype=float)),
-            "error": ("quantity", np.array([row.error for row in rows], dtype=float)),
-            "status": ("quantity", np.array([row.status for row in rows], dtype=object)),
-        },
-        coords={"quantity": np.array(list(findings), dtype=object)},
-    )
-
-
-@dataclass(frozen=True, slots=True)
 class Settled:
-    """The fit in the chosen window, and its neighbours, which measure its systematic error."""
+    """The fits in the chosen window, and in others that measure its systematic error."""
 
     start: float
-    fit: Fit
-    neighbours: tuple[Fit, ...]
+    fits: Fits
+    neighbours: tuple[Fits, ...]
     acceptable: bool
 
-    def finding(self, name: str, misfit: str) -> Finding:
+    def measure(self, name: str, misfit: str) -> Measured:
         """Return a parameter with its total error, and status `misfit` if no window fits."""
-        value = self.fit[name]
-        shift = max(abs(neighbour[name] - value) for neighbour in self.neighbours)
-        statistical = self.fit.errors[name]
+        found = self.fits.measure(name)
         if not self.acceptable:
-            statistical *= np.sqrt(max(self.fit.quality, 1.0))
-        error = float(np.hypot(statistical, shift))
-        return Finding(value, error, OK if self.acceptable else misfit)
-
-    def quality(self) -> Finding:
-        """Return χ² over its expected value, with the scatter that a true model would give."""
-        return Finding(self.fit.quality, float(np.sqrt(2 / self.fit.degrees_of_freedom)))
+            excess = np.sqrt(max(self.fits.quality.value, 1.0))
+            found = replace(found, statistical=found.statistical * excess)
+        shift = max(abs(neighbour[name] - found.value) for neighbour in self.neighbours)
+        return found.widened(shift).unless(not self.acceptable, misfit)
 
 
-def settle(starts: Sequence[float], fit_from: Callable[[float], Fit | None]) -> Settled | None:
+def settle(starts: Sequence[float], fit_from: Callable[[float], Fits | None]) -> Settled | None:
     """Choose among windows that open at `starts`; None if the data cannot fill two of them.
 
     ``fit_from(start)`` fits one window. A bias too small for χ² to notice can still
@@ -80,7 +39,7 @@ def settle(starts: Sequence[float], fit_from: Callable[[float], Fit | None]) -> 
     """
 
     @cache
-    def window(index: int) -> Fit | None:
+    def window(index: int) -> Fits | None:
         return fit_from(starts[index]) if index < len(starts) else None
 
     chances: list[float] = []
@@ -91,8 +50,7 @@ def settle(starts: Sequence[float], fit_from: Callable[[float], Fit | None]) -> 
     if not chances:
         return None
     chosen = int(np.argmax(chances)) + 1
-    fit = window(chosen)
-    assert fit is not None
+    fits = window(chosen)
+    assert fits is not None
     neighbours = tuple(filter(None, (window(chosen - 1), window(chosen + 1))))
-    acceptable = max(chances) >= MIN_P_VALUE
-    return Settled(starts[chosen], fit, neighbours, acceptable)
+    return Settled(starts[chosen], fits, neighbours, max(chances) >= MIN_P_VALUE)

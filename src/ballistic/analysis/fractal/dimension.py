@@ -4,22 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
-from ballistic.analysis.collapse.fit import Parameter
 from ballistic.analysis.collapse.inputs import require
-from ballistic.analysis.collapse.table import Curves, tabulate
-from ballistic.analysis.collapse.tails import CORRECTION_WIDTH, fit_distance_law, held_critical
-from ballistic.analysis.collapse.windows import Finding, findings_dataset
+from ballistic.analysis.collapse.table import tabulate
+from ballistic.analysis.collapse.tails import fit_distance_law
+from ballistic.analysis.fitting.least_squares import Parameter
+from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.status import OK
 from ballistic.analysis.fractal.point_sets import ESTIMATORS, local_dimensions
-from ballistic.analysis.fractal.survivors import Survivors, mean_finding
+from ballistic.analysis.fractal.survivors import Survivors
 from ballistic.errors import InputError
 
-# The fit runs up to this many crossover lengths.
-REACH = 4.0
-# A length is a steep power of the scaling field, which magnifies the field's corrections.
-LENGTH_CORRECTION_WIDTH = 2.5
+# The fit runs up to this many crossover lengths. The shift on stopping at the second counts in
+# the error.
+REACH, SHORT_REACH = 4.0, 1.0
 MAX_DIMENSION_ERROR = 0.1
 MAX_EXPONENT_ERROR = 0.6
 # The two estimators disagree if they differ by this many times the larger error.
@@ -70,15 +70,15 @@ def fit_fractal(
     elif len(usable) < MIN_VALUES:
         findings = _no_findings(TOO_FEW)
     else:
-        findings = _fit(usable, Finding(critical, max(critical_error, 1e-9)))
+        findings = _fit(usable, Measured(critical, max(critical_error, 1e-9)))
     dimension = findings["fractal_dimension"]
     for point in points:
         row = per_point[point.control]
         status = row["crossover_length"].status if dimension.status == OK else dimension.status
         row["plateau_decades"] = (
-            mean_finding(point.plateau(dimension.value)) if status == OK else Finding.none(status)
+            point.plateau(dimension.value) if status == OK else Measured.unknown(status)
         )
-    return findings_dataset(findings).merge(_point_dataset(points, per_point, vary))
+    return by_quantity(findings).merge(_point_dataset(points, per_point, vary))
 
 
 def _read(counts: xr.Dataset, vary: str) -> list[Survivors]:
@@ -89,10 +89,10 @@ def _read(counts: xr.Dataset, vary: str) -> list[Survivors]:
     return [Survivors.read(ordered.isel({vary: k}), vary) for k in range(counts.sizes[vary])]
 
 
-def _measure(point: Survivors) -> dict[str, Finding]:
+def _measure(point: Survivors) -> dict[str, Measured]:
     movers = point.movers_left()
     return {"movers_left": movers} | {
-        name: mean_finding(measure()) if movers.status == OK else Finding.none(movers.status)
+        name: measure() if movers.status == OK else Measured.unknown(movers.status)
         for name, measure in (
             ("survivor_density", point.density),
             ("crossover_length", point.crossover),
@@ -100,66 +100,69 @@ def _measure(point: Survivors) -> dict[str, Finding]:
     }
 
 
-def _no_findings(status: str) -> dict[str, Finding]:
+def _no_findings(status: str) -> dict[str, Measured]:
     dimensions = ("fractal_dimension", *(f"fractal_dimension_{name}" for name in ESTIMATORS))
     names = (*dimensions, "crossover_length_exponent", "density_exponent")
-    return dict.fromkeys(names, Finding.none(status))
+    return dict.fromkeys(names, Measured.unknown(status))
 
 
-def _fit(points: Sequence[Survivors], critical: Finding) -> dict[str, Finding]:
-    crossovers = [point.crossover() for point in points]
-    nu = -_exponent(crossovers, critical, LENGTH_CORRECTION_WIDTH)
+def _fit(points: Sequence[Survivors], critical: Measured) -> dict[str, Measured]:
+    crossovers = {point.control: point.crossover() for point in points}
+    nu = -_exponent(crossovers, critical)
     if np.isnan(nu.value):
         return _no_findings(nu.status)
-    reach = [REACH * mean_finding(row).value for row in crossovers]
-    boxes, gaps = (_dimension(points, name, reach, critical, nu) for name in ESTIMATORS)
+    lengths = np.array([one.value for one in crossovers.values()])
+    boxes, gaps = (_dimension(points, name, lengths, critical, nu) for name in ESTIMATORS)
     dimensions = {"": _combine(boxes, gaps), "_boxes": boxes, "_gaps": gaps}
     return {
         f"fractal_dimension{suffix}": one.unless(one.error > MAX_DIMENSION_ERROR, TOO_NOISY)
         for suffix, one in dimensions.items()
     } | {
         "crossover_length_exponent": nu,
-        "density_exponent": _exponent(
-            [point.density() for point in points], critical, CORRECTION_WIDTH
-        ),
+        "density_exponent": _exponent({one.control: one.density() for one in points}, critical),
     }
 
 
-def _exponent(rows: Sequence[Curves], critical: Finding, width: float) -> Finding:
-    found = fit_distance_law(tabulate(rows), critical, TOO_FEW, width)
+def _exponent(values: dict[float, Measured], critical: Measured) -> Measured:
+    found = fit_distance_law(values, critical, TOO_FEW)
     return found.unless(found.error > MAX_EXPONENT_ERROR, TOO_NOISY)
 
 
 def _dimension(
-    points: Sequence[Survivors], name: str, reach: list[float], critical: Finding, nu: Finding
-) -> Finding:
-    table = tabulate([point.curves(name) for point in points])
-    controls = np.array([point.control for point in points])
-    rows = table.scale <= np.array(reach)[np.searchsorted(controls, table.control)]
+    points: Sequence[Survivors], name: str, crossovers: NDArray, critical: Measured, nu: Measured
+) -> Measured:
+    controls = [point.control for point in points]
+    counts = [point.per_length(name)[:, None, :] for point in points]
+    table = tabulate(controls, [point.lengths for point in points], counts)
+    reach = table.scale / crossovers[np.searchsorted(controls, table.control)]
+    table, reach = table[reach <= REACH], reach[reach <= REACH]
     crossover = Parameter("crossover", nu.value, *CROSSOVER_RANGE, nu.value, nu.error)
-    ansatz = Ansatz(held_critical(critical, controls), crossover, one_sided=True)
-    settled = ansatz.settle(table, rows)
+    value, room = critical.value, 0.9 * (min(controls) - critical.value)
+    held = Parameter("critical", value, value - room, value + room, value, critical.error)
+    ansatz = Ansatz(table, held, crossover, one_sided=True).searched()
+    settled = ansatz.settle(reach <= SHORT_REACH) if ansatz else None
     if settled is None:
-        return Finding.none(f"too few usable lengths; {NEARER}")
-    return -settled.finding("slope", f"the counts do not scale within their errors; {NEARER}")
+        return Measured.unknown(f"too few usable lengths; {NEARER}")
+    return -settled.measure("slope", f"the counts do not scale within their errors; {NEARER}")
 
 
-def _combine(first: Finding, second: Finding) -> Finding:
+def _combine(first: Measured, second: Measured) -> Measured:
     """Average two estimates from the same survivors, whose errors are taken to move together."""
-    values, errors = np.array([(first.value, first.error), (second.value, second.error)]).T
-    value, error = (float(np.average(x, weights=errors**-2)) for x in (values, errors))
-    doubts = (one.status for one in (first, second) if one.status != OK)
-    return Finding(value, error, next(doubts, OK)).unless(
-        np.ptp(values) > DISAGREEMENT * errors.max(), f"boxes and gaps disagree; {NEARER}"
+    numbers = np.array([(one.value, one.statistical, one.systematic) for one in (first, second)])
+    errors = np.array([first.error, second.error])
+    status = first.status if first.status != OK else second.status
+    value, statistical, systematic = np.average(numbers, axis=0, weights=errors**-2)
+    return Measured(value, statistical, systematic, status).unless(
+        np.ptp(numbers[:, 0]) > DISAGREEMENT * errors.max(), f"boxes and gaps disagree; {NEARER}"
     )
 
 
 def _point_dataset(
-    points: Sequence[Survivors], per_point: dict[float, dict[str, Finding]], vary: str
+    points: Sequence[Survivors], per_point: dict[float, dict[str, Measured]], vary: str
 ) -> xr.Dataset:
     names = {name: f"point_{name}" for name in ("quantity", "value", "error", "status")}
     parts = [
-        findings_dataset(per_point[point.control])
+        by_quantity(per_point[point.control])
         .rename(names)
         .merge(local_dimensions(point.counts))
         .expand_dims({vary: [point.control]})

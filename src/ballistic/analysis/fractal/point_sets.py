@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ballistic.analysis.collapse.inputs import require
-from ballistic.analysis.collapse.windows import Finding, findings_dataset
 from ballistic.analysis.fitting.resampling import jackknife
+from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.errors import InputError
 from ballistic.sampling.boxes import BoxTally
 
@@ -122,7 +122,7 @@ def fit_dimension(counts: xr.Dataset, *, window: tuple[float, float]) -> xr.Data
             f"the window {window} holds {inside.sum()} of the lengths from {lengths[0]:g} to "
             f"{lengths[-1]:g}; widen it to hold at least {MIN_LENGTHS}"
         )
-    return findings_dataset(
+    return by_quantity(
         {
             f"dimension_{name}": _straight_slope(samples[:, index, inside], lengths[inside])
             for index, name in enumerate(ESTIMATORS)
@@ -130,7 +130,7 @@ def fit_dimension(counts: xr.Dataset, *, window: tuple[float, float]) -> xr.Data
     )
 
 
-def _straight_slope(samples: NDArray, lengths: NDArray) -> Finding:
+def _straight_slope(samples: NDArray, lengths: NDArray) -> Measured:
     x, middle = np.log(lengths), len(lengths) // 2
 
     def slopes(means: list[NDArray]) -> list[float]:
@@ -143,8 +143,8 @@ def _straight_slope(samples: NDArray, lengths: NDArray) -> Finding:
 
     (value, drift), (error, drift_error) = jackknife(slopes, [samples])
     if np.isnan(error):
-        return Finding.none("the counts run out; lower the window or give more points")
-    return Finding(float(value), float(np.hypot(error, drift))).unless(
+        return Measured.unknown("the counts run out; lower the window or give more points")
+    return Measured(float(value), float(error), float(abs(drift))).unless(
         abs(drift) > PLATEAU_HALF_WIDTH + 2 * drift_error,
         "no plateau: the slope drifts across the window; move or narrow it",
     )

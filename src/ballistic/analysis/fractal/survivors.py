@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from ballistic.analysis.collapse.inputs import present_replicas
-from ballistic.analysis.collapse.table import Curves
-from ballistic.analysis.collapse.windows import Finding
-from ballistic.analysis.fitting.resampling import jackknife, leave_one_out
+from ballistic.analysis.fitting.resampling import jackknife
+from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
 
 # A stationary can only be killed by a mover, so this bounds the share that are not final.
@@ -47,32 +46,27 @@ class Survivors:
         """Return a count over the window's length, per replica."""
         return (self.counts[name] / self.counts["window"]).to_numpy()
 
-    def curves(self, name: str) -> Curves:
-        """Return `boxes` or `gaps` as the input of `tabulate`."""
-        return Curves(self.control, self.lengths, self.per_length(name)[:, None, :])
-
-    def movers_left(self) -> Finding:
+    def movers_left(self) -> Measured:
         """Return the movers per stationary at the end, and say if there are too many."""
         alive = self.counts["alive"].fillna(0)
         moving = alive["velocity"] != 0
         samples = np.column_stack([alive.where(on, 0).sum("velocity") for on in (moving, ~moving)])
         if np.count_nonzero(samples[:, 1]) < 2:
-            return Finding.none("too few stationaries survive; raise p0 or particles")
-        value, error = jackknife(lambda means: means[0][0] / means[0][1], [samples])
-        return Finding(float(value), float(error)).unless(
-            bool(value > MAX_MOVERS_LEFT), "the survivors are not final; raise t_max or p0"
-        )
+            return Measured.unknown("too few stationaries survive; raise p0 or particles")
+        share = _measure(lambda means: means[0] / means[1], samples)
+        unfinished = "the survivors are not final; raise t_max or p0"
+        return share.unless(share.value > MAX_MOVERS_LEFT, unfinished)
 
-    def density(self) -> Curves:
-        """Return the survivors per unit length, per replica."""
-        return self._one_row(self.per_length("points"))
+    def density(self) -> Measured:
+        """Return the survivors per unit length."""
+        return _measure(float, self.per_length("points"))
 
-    def crossover(self) -> Curves:
-        """Return the jackknife's pseudo-values of the crossover length; NaN if out of range."""
-        return self._pseudo_values(self._crossover_length, self.per_length("boxes") * self.lengths)
+    def crossover(self) -> Measured:
+        """Return the crossover length."""
+        return _measure(self._crossover_length, self.per_length("boxes") * self.lengths)
 
-    def plateau(self, dimension: float) -> Curves:
-        """Return pseudo-values of the decades over which the boxes' slope is near `dimension`."""
+    def plateau(self, dimension: float) -> Measured:
+        """Return the decades over which the boxes' slope is near `dimension`."""
         middles = np.log10(self.lengths[1:] * self.lengths[:-1]) / 2
         edges = dimension + PLATEAU_HALF_WIDTH * np.array([-1, 1])
 
@@ -80,7 +74,7 @@ class Survivors:
             slopes = np.maximum.accumulate(-np.diff(np.log(boxes)) / np.diff(np.log(self.lengths)))
             return float(np.ptp(np.interp(edges, slopes, middles, left=np.nan, right=np.nan)))
 
-        return self._pseudo_values(decades, self.per_length("boxes"))
+        return _measure(decades, self.per_length("boxes"))
 
     def _crossover_length(self, occupancy: NDArray) -> float:
         kept = (occupancy > 0) & (occupancy < NEARLY_FULL)
@@ -90,19 +84,7 @@ class Survivors:
         roots = spline.solve(np.log(CROSSOVER_OCCUPANCY))
         return float(np.exp(roots[0])) if len(roots) else np.nan
 
-    def _pseudo_values(self, estimator: Callable[[NDArray], float], samples: NDArray) -> Curves:
-        """Return numbers whose mean is the estimate and whose scatter gives its error."""
-        estimates = np.array([estimator(sample) for sample in leave_one_out(samples)])
-        shifts = (len(estimates) - 1) * (estimates.mean() - estimates)
-        return self._one_row(estimator(samples.mean(axis=0)) + shifts)
 
-    def _one_row(self, values: NDArray) -> Curves:
-        return Curves(self.control, np.ones(1), values[:, None, None])
-
-
-def mean_finding(row: Curves) -> Finding:
-    """Return the mean of one number per replica."""
-    values = row.samples.ravel()
-    if np.isnan(values).any():
-        return Finding.none(OUT_OF_RANGE)
-    return Finding(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
+def _measure(estimator: Callable[[NDArray], float], samples: NDArray) -> Measured:
+    value, error = map(float, jackknife(lambda means: estimator(means[0]), [samples]))
+    return Measured.unknown(OUT_OF_RANGE) if np.isnan(error) else Measured(value, error)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import cast
 
+from ballistic.analysis.fitting.status import OK
 from ballistic.model import Mixture
-from ballistic.model.times import PAPER_WINDOW
+from ballistic.model.times import paper_window
 from ballistic.report.claims.evidence import Evidence, Row
-from ballistic.studies.base import OK
 from ballistic.studies.kinds.curves import CurvesStudy
 
 # A long-time law is judged only this many crossover times into a run.
@@ -52,12 +52,12 @@ class Case:
 
         The error is an upper bound: it holds however the times and species are correlated.
         """
-        row = self.alpha(0)
+        row, window = self.alpha(0), paper_window(self.velocities)
         curves = row.output.result.datasets.get("curves")
-        if curves is None or self.study.t_max * self.velocities[-1] < PAPER_WINDOW[1]:
+        if curves is None or self.study.t_max < window[1]:
             return None
         here = {name: value for name, value in row.parameters.items() if name in curves.dims}
-        curves = curves.sel(here).sel(time=slice(*(t / self.velocities[-1] for t in PAPER_WINDOW)))
+        curves = curves.sel(here).sel(time=slice(*window))
         stationary, movers = (
             curves.sel(species=list(names)).mean("species")
             for names in self.mixture.groups().values()

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.studies import Estimate, Study, StudyResult
-from ballistic.studies.base import OK
 
 # Wide enough that epsilon: 0.9091 counts as 1/1.1.
 MATCH_TOLERANCE = 2e-5
@@ -40,9 +40,13 @@ class Row:
         return cls(*numbers, estimate.status, estimate.parameters, output, estimate.quantity)
 
     @property
+    def cause(self) -> Cause:
+        return Status(self.status).cause
+
+    @property
     def trusted(self) -> bool:
         """Whether the status is ``ok`` and the numbers are finite."""
-        return self.status == OK and math.isfinite(self.value) and math.isfinite(self.error)
+        return self.cause is Cause.OK and math.isfinite(self.value) and math.isfinite(self.error)
 
     def get(self, name: str, default: Any = None) -> Any:
         """Return a parameter of this row, else the study's setting of that name, else `default`."""

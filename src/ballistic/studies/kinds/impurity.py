@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -18,10 +18,13 @@ from ballistic.studies.values import Number, NumberSweep, Particles, Sweep, swee
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ballistic.analysis.fitting.result import Measured
+
 MAX_VELOCITIES = 200
 MAX_WALKERS = 1e7
 
 Curves = Mapping[float, "xr.Dataset"]
+Laws = dict[str, "Measured"]
 
 
 class ImpurityStudy(Study):
@@ -96,9 +99,10 @@ class ImpurityStudy(Study):
             method[dict(request.point.options)["w"]] = impurity_replicas(counts)
         estimates: list[Estimate] = []
         for w in direct:
-            estimates += _fast_rows(w, direct[w], fast[w]) if w > 1 else _slow_rows(w, direct[w])
+            found = _fast_laws(w, direct[w], fast[w]) if w > 1 else _slow_laws(w, direct[w])
+            estimates += _rows(found, {"w": w})
         if len(fast) > 1:
-            estimates += _rows_across_velocities(fast, self.fit_window)
+            estimates += _rows(_laws_across_velocities(fast, self.fit_window), {})
         return StudyResult(estimates, {"survival": _gather(direct, fast)})
 
 
@@ -108,35 +112,34 @@ def _exact(w: float, curves: xr.Dataset) -> xr.DataArray:
     return curves["time"].copy(data=slow_impurity(w, curves["time"])).drop_attrs()
 
 
-def _slow_rows(w: float, direct: xr.Dataset) -> Iterator[Estimate]:
+def _rows(found: Laws, parameters: dict[str, float]) -> list[Estimate]:
+    return [Estimate(k, one.value, one.error, one.status, parameters) for k, one in found.items()]
+
+
+def _slow_laws(w: float, direct: xr.Dataset) -> Laws:
     from ballistic.analysis.impurity.laws import compare_survival, slow_exponent
 
-    yield Estimate("alpha_impurity", *slow_exponent(direct), {"w": w})
-    for name, measured in compare_survival(direct, _exact(w, direct)).items():
-        yield Estimate(f"exact_{name}", *measured, {"w": w})
+    compared = compare_survival(direct, _exact(w, direct))
+    return {"alpha_impurity": slow_exponent(direct)} | {f"exact_{k}": compared[k] for k in compared}
 
 
-def _fast_rows(w: float, direct: xr.Dataset, fast: xr.Dataset) -> Iterator[Estimate]:
-    from ballistic.analysis.impurity.laws import compare_survival, tail_law
-    from ballistic.analysis.impurity.survival import impurity_means
+def _fast_laws(w: float, direct: xr.Dataset, fast: xr.Dataset) -> Laws:
+    from ballistic.analysis.impurity.laws import compare_survival, mean_of, tail_law
 
-    means = impurity_means(fast)
-    for name in ("mean_lifetime", "right_mover_probability"):
-        value, error = float(means[name]), float(means[f"{name}_error"])
-        yield Estimate(name, value, error, parameters={"w": w})
-    for name, measured in tail_law(fast, w).items():
-        yield Estimate(name, *measured, {"w": w})
-    for name, measured in compare_survival(direct, fast["survival"]).items():
-        yield Estimate(f"direct_{name}", *measured, {"w": w})
+    means = {name: mean_of(fast[name]) for name in ("mean_lifetime", "right_mover_probability")}
+    compared = compare_survival(direct, fast["survival"])
+    return means | tail_law(fast, w) | {f"direct_{k}": compared[k] for k in compared}
 
 
-def _rows_across_velocities(fast: Curves, window: tuple[float, float]) -> Iterator[Estimate]:
+def _laws_across_velocities(fast: Curves, window: tuple[float, float]) -> Laws:
     from ballistic.analysis.impurity import laws
 
-    yield Estimate("collapse_spread", *laws.collapse_spread(fast))
-    yield Estimate("mean_lifetime_exponent", *laws.lifetime_exponent(fast))
-    yield Estimate("mean_lifetime_exponent_window", *laws.lifetime_exponent_window(fast, *window))
-    yield Estimate("right_mover_exponent", *laws.right_mover_exponent(fast))
+    return {
+        "collapse_spread": laws.collapse_spread(fast),
+        "mean_lifetime_exponent": laws.lifetime_exponent(fast),
+        "mean_lifetime_exponent_window": laws.lifetime_exponent_window(fast, *window),
+        "right_mover_exponent": laws.right_mover_exponent(fast),
+    }
 
 
 def _gather(direct: Curves, fast: Curves) -> xr.Dataset:

@@ -7,7 +7,6 @@ from typing import cast
 
 from ballistic import theory
 from ballistic.model import Mixture
-from ballistic.model.times import PAPER_WINDOW
 from ballistic.report.claims import (
     Claim,
     Evidence,
@@ -131,7 +130,7 @@ def _locations(rows: list[Row]) -> Iterator[Finding]:
 
 def _window_exponents(rows: list[Row]) -> Iterator[Finding]:
     for row in _by_epsilon([row for row in rows if _over_papers_window(row)]):
-        start, end = (time / row.get("epsilon") for time in PAPER_WINDOW)
+        start, end = _study(row).paper_window(dict(row.parameters))
         yield from Claim(
             Topic.FOUR_VELOCITIES,
             "Critical exponent α, from a straight line over the paper’s window",
@@ -143,9 +142,9 @@ def _window_exponents(rows: list[Row]) -> Iterator[Finding]:
 
 
 def _over_papers_window(row: Row) -> bool:
-    window = row.get("fit_window")
-    wanted = (time / row.get("epsilon") for time in PAPER_WINDOW)
-    return window is None or all(map(partial(math.isclose, rel_tol=1e-3), window, wanted))
+    study, fixed = _study(row), dict(row.parameters)
+    close = partial(math.isclose, rel_tol=1e-3)
+    return all(map(close, study.window(fixed), study.paper_window(fixed)))
 
 
 def _more_velocities(alphas: list[Row], four: Row | None) -> Iterator[Finding]:

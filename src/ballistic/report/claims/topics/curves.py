@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ballistic import theory
+from ballistic.analysis.fitting.status import Cause
 from ballistic.report.claims import (
     Claim,
     Evidence,
@@ -23,7 +24,7 @@ from ballistic.report.numbers import with_error
 
 # Half the way from 1/2 to 2/3, and from 2/3 to 1: enough to tell the regimes apart.
 RESOLUTION = {"1/2": 1 / 12, "2/3": 1 / 12, "1": 1 / 6}
-FASTER, SATURATES = "faster than a power", "saturates"
+FASTER, SATURATES = Cause.FASTER, Cause.SATURATES
 # Four velocities are placed by the heuristic, so keep further from it than it can be wrong.
 HEURISTIC_MARGIN = 0.05
 CONVERSE = "“the converse behavior”"
@@ -56,15 +57,15 @@ def _exponent(topic: Topic, statement: str, text: str) -> Claim:
     return Claim(topic, statement, paper, paper.middle, RESOLUTION[text])
 
 
-def _outcome(claim: Claim, rows: Sequence[Row], expected: str) -> Iterator[Finding]:
+def _outcome(claim: Claim, rows: Sequence[Row], expected: Cause) -> Iterator[Finding]:
     """Judge a claim that a species follows no power law. One that was fitted refutes it."""
     fitted = most_precise(row for row in rows if row.trusted)
-    seen = next((row for row in rows if row.status.startswith(expected)), None)
+    seen = next((row for row in rows if row.cause is expected), None)
     if fitted:
         ours = f"a power law, exponent {with_error(fitted.value, fitted.error)}"
         yield claim.observed(fitted, ours, holds=False)
     elif seen:
-        yield claim.observed(seen, expected, holds=True)
+        yield claim.observed(seen, expected.value[0], holds=True)
     elif rows:
         yield claim.undecided(rows[0], rows[0].status)
 
@@ -187,7 +188,7 @@ def _fast_minority(rows: list[Row]) -> Iterator[Finding]:
     claim = Claim(topic, statement, Quoted.at_least(least, CONVERSE))
     law = Claim.ours(topic, "Above p₁*: how the fast species decays")
     if steep := _steep(rows):
-        yield from (one.observed(steep, FASTER, holds=True) for one in (claim, law))
+        yield from (one.observed(steep, FASTER.value[0], holds=True) for one in (claim, law))
     else:
         yield from (finding for one in (claim, law) for finding in one.against(rows))
 
@@ -196,13 +197,13 @@ def _steep(rows: list[Row]) -> Row | None:
     """Return a row that decays faster than any power, unless another has a fitted exponent."""
     if any(row.trusted for row in rows):
         return None
-    return next((row for row in rows if row.status.startswith(FASTER)), None)
+    return next((row for row in rows if row.cause is FASTER), None)
 
 
 def _power_law(claim: Claim, rows: list[Row]) -> Iterator[Finding]:
     """Judge an exponent, which a decay found to be faster than any power refutes."""
     if steep := _steep(rows):
-        yield claim.observed(steep, FASTER, holds=False)
+        yield claim.observed(steep, FASTER.value[0], holds=False)
     else:
         yield from claim.against(rows)
 
