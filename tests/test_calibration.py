@@ -6,6 +6,7 @@ import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from ballistic.studies.kinds.critical_point import search
 from calibration import table
 
 
@@ -21,3 +22,25 @@ def test_calibration_fails_errors_that_are_too_small_or_too_large(error, verdict
     assert not rows[1].passes
     once = table.replace_rows("# Title\n", "critical_point", rows)
     assert table.replace_rows(once, "critical_point", rows) == once
+
+
+@pytest.mark.parametrize("case", ["drawn_exponents", "drawn_search", "drawn_tricritical"])
+def test_a_made_up_model_is_recovered(case):
+    outcomes = [outcome for seed in range(3) for outcome in table.run_case(case, seed)]
+    assert sum(outcome.ok for outcome in outcomes) > len(outcomes) / 2
+    assert all(abs(outcome.miss) < 4 * outcome.error for outcome in outcomes if outcome.ok)
+
+
+def test_a_search_fits_every_run_and_does_not_stop_on_a_lucky_error(monkeypatch):
+    real, earlier = search.critical_point, []
+
+    def lucky_after_the_first(values, replicas, **options):
+        found = real(values, replicas, **options)
+        if found["status"] == "ok":
+            earlier.append(len(options["earlier"]))
+        return found.assign(critical_value_error=1e-9 if earlier[1:] else 1.0)
+
+    monkeypatch.setattr(search, "critical_point", lucky_after_the_first)
+    table.run_case("drawn_search", 1)
+    assert len(earlier) == 3
+    assert search.SCAN_VALUES < earlier[0] == earlier[2] - 3

@@ -6,18 +6,15 @@ from typing import Any
 # Each is imported on first use, so that a study loads only the estimators that it needs.
 _MODULES = {
     "curves": ("mean_curves", "pool_species", "replica_curves"),
-    "decay": (
-        "amplitude_ratio",
-        "asymptotic_exponents",
-        "final_concentration",
-        "local_exponents",
-        "window_exponents",
-    ),
-    "critical": ("critical_point",),
+    "decay.slopes": ("local_exponents", "window_exponents"),
+    "decay.exponents": ("amplitude_ratio", "asymptotic_exponents"),
+    "decay.fates": ("final_concentration",),
+    "critical.point": ("critical_point",),
     "collapse": ("fit_collapse",),
     "fractal": ("count_positions", "fit_dimension", "fit_fractal", "local_dimensions"),
     "impurity": ("direct_impurity", "fast_impurity"),
-    "mean_field": ("check_closed_forms", "mean_field_fates"),
+    "mean_field.fates": ("mean_field_fates",),
+    "mean_field.cases": ("check_closed_forms",),
     "tricritical": ("leading_species", "tricritical_point"),
     "spacetime": ("impurity_history", "interface", "partner_distribution", "world_lines"),
 }

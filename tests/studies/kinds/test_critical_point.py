@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ballistic.analysis.fitting.status import Cause
 from ballistic.report.plates import save_plates
 from ballistic.sampling import sample_replicas
 from ballistic.studies import study_class
@@ -51,7 +52,7 @@ def test_a_tighter_tolerance_retraces_the_same_steps_and_goes_on():
 
 def test_searches_share_rounds_and_do_not_affect_each_other(tmp_path):
     _, alone, rounds_alone = run(vary="p1", epsilon=0.5, tolerance=5e-3)
-    study, together, rounds = run(vary="p1", epsilon=[0.25, 0.5], tolerance=5e-3)
+    study, together, rounds = run(vary="p1", epsilon=[0.6, 0.5], tolerance=5e-3)
     assert together.estimates[3:] == alone.estimates
     assert len(rounds[0]) == 2 * len(rounds_alone[0])
     assert together.datasets["curves"].concentration.dims == ("epsilon", "species", "time")
@@ -69,6 +70,32 @@ def test_the_critical_line_leaves_a_quarter_as_slow_particles_are_added():
     point = run(vary="p0", p1=0.1, epsilon=0.5, tolerance=5e-3)[1].estimates[0]
     assert point.status == "ok"
     assert 0 < point.value < 1 / 4 - 5 * point.error
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"vary": "p1", "epsilon": 1e-5}, "hardly met"),
+        ({"vary": "p0", "p1": 0.3, "epsilon": 0.5, "tolerance": 1e-2}, "remain comparable"),
+    ],
+)
+def test_an_unfinished_crossover_is_named_without_spending_the_budget(settings, cause):
+    _, result, rounds = run(**settings)
+    assert {row.cause for row in result.estimates} == {Cause.CROSSOVER}
+    assert cause in result.estimates[1].status
+    assert sum(request.particles for request in rounds[-1]) < 2e8
+
+
+def test_the_window_is_the_papers_in_its_units_unless_one_is_given():
+    study, paper, _ = run(vary="p1", epsilon=0.5, tolerance=5e-3)
+    assert study.window(study.rows()[0]) == (200, 2e4)
+    same, other = (
+        run(vary="p1", epsilon=0.5, tolerance=5e-3, fit_window=window)[1].estimates[2]
+        for window in ([200, 2e4], [2, 2e4])
+    )
+    assert same == paper.estimates[2]
+    assert same.status == other.status == "ok"
+    assert same.value - other.value > 5 * same.error
 
 
 @pytest.mark.parametrize("budget", [1e6, 1e8])

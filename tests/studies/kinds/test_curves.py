@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from ballistic.analysis.fitting.status import UNMET
 from ballistic.report.plates import save_plates
 from ballistic.studies import InProcess, study_class
 from ballistic.studies.outputs import read_output, write_result
@@ -73,6 +74,11 @@ def test_the_exact_curve_is_only_for_poisson_gaps_and_can_catch_a_wrong_one(monk
     exact = theory.exact_curves
     monkeypatch.setattr(theory, "exact_curves", lambda *args: 1.01 * exact(*args))
     assert deviations(particles=1e7)[0] > 10
+
+
+def test_slow_particles_that_have_hardly_moved_give_no_exponent():
+    estimates = run(p1=0.25, epsilon=1e-5, particles=1e7, t_max=4096)[1].estimates
+    assert {row.status for row in estimates} == {UNMET}
 
 
 @pytest.mark.parametrize("window", [[100, 1000], [10, 5], [100, 101]])

@@ -1,5 +1,1 @@
-"""Where two species decay alike."""
-
-from ballistic.analysis.critical.point import critical_point
-
-__all__ = ["critical_point"]
+"""Where rival species decay alike."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ballistic.analysis.critical.interpolation import interpolate, quadratic_terms
+from ballistic.analysis.critical.interpolation import interpolate, quadratic_terms, unit_disc
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import octave_indices, octaves
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
@@ -33,12 +33,12 @@ class Balance:
     def __init__(self, positions: Array, runs: Sequence[Resampled], t_min: float = 0.0) -> None:
         ends = np.array([run.times[-1] for run in runs])
         longest, self.positions = runs[int(ends.argmax())], positions
-        self._inner = positions[ends == ends.max()]
-        self.reference = self._inner.mean(axis=0)
+        self._to_disc = unit_disc(positions[ends == ends.max()])
+        self.reference = positions[ends == ends.max()].mean(axis=0)
         edges = longest.times[octave_indices(longest.times)]
         padded = [_slopes(run, edges) for run in runs]
         variances = np.array([variance for _, variance in padded]).T
-        terms = quadratic_terms((positions - self.reference) / np.ptp(self._inner, axis=0))
+        terms = quadratic_terms(self._to_disc(positions))
         ranks = np.linalg.matrix_rank(np.isfinite(variances)[..., None] * terms, rtol=1e-9)
         stop = int(np.logical_and.accumulate(ranks == terms.shape[1]).sum())
         begun = max(octaves(longest.times, longest[s]).first_decaying() for s in longest.species)
@@ -56,10 +56,7 @@ class Balance:
 
     def radius(self, position: Array) -> Array:
         """Return how far out positions are, with 1 on the ellipse around the longest runs."""
-        centre = self._inner.mean(axis=0)
-        inverse = np.linalg.pinv(self._inner - centre)
-        farthest = np.linalg.norm((self._inner - centre) @ inverse, axis=1).max()
-        return np.linalg.norm((position - centre) @ inverse, axis=-1) / farthest
+        return np.linalg.norm(self._to_disc(position), axis=-1)
 
     def apparent(self) -> tuple[Array, Array]:
         """Return each octave's own balance: rows of its position and of the common slope."""

@@ -1,5 +1,6 @@
 """From slopes measured at many nearby parameters to their value and gradient at one."""
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -16,6 +17,15 @@ def quadratic_terms(offsets: Array) -> Array:
     """Return 1, each parameter and each product of two, for offsets on (run, parameter)."""
     factors = [np.ones(len(offsets)), *offsets.T]
     return np.column_stack([a * b for a, b in combinations_with_replacement(factors, 2)])
+
+
+def unit_disc(positions: Array) -> Callable[[Array], Array]:
+    """Return the map to coordinates in which positions, on (run, parameter), fill a unit disc."""
+    centre = positions.mean(axis=0)
+    _, spread, directions = np.linalg.svd(positions - centre, full_matrices=False)
+    axes = np.linalg.pinv(spread[:, None] * directions, rtol=1e-9)
+    axes /= np.linalg.norm((positions - centre) @ axes, axis=1).max() or 1.0
+    return lambda position: (position - centre) @ axes
 
 
 def interpolate(offsets: Array, slopes: list[Array], variances: Array) -> tuple[Array, Array]:

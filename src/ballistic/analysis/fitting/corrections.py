@@ -19,7 +19,7 @@ from ballistic.analysis.fitting.result import Measured, average
 from ballistic.analysis.fitting.sample import Sample
 
 MIN_OCTAVES = 5
-# About even steps in √ω. The slowest also stand in for a logarithm.
+# The prior is flat in ω; the steps are finer where ω matters more. The slowest mimic 1/ln t.
 OMEGAS = (0.06, 0.1, 0.16, 0.225, 0.3, 0.4, 0.5, 0.6, 0.72, 0.85, 1.0)
 # The terms of ln c are t^(−kω−n): a series in t^(−ω), a slower term that it may hide, and what
 # a shift of the origin of time brings.
@@ -28,9 +28,9 @@ POWERS_OF_TIME = np.array([0, 0, 0, 0, 0, 1, 1, 2, 3])
 # Their prior sizes at the first time: a series that converges quickly, slowly, or only later.
 SIZES = np.array(
     [
-        [0.5, 0.125, 0.03, 0.008, 0.1, 1, 1, 1, 1],
-        [0.7, 0.7, 0.7, 0.7, 0.15, 1, 1, 1, 1],
-        [3, 3, 3, 3, 0.15, 3, 3, 3, 3],
+        [0.5, 0.125, 0.03, 0.008, 0.3, 1, 1, 1, 1],
+        [0.7, 0.7, 0.7, 0.7, 0.3, 1, 1, 1, 1],
+        [3, 3, 3, 3, 0.3, 3, 3, 3, 3],
     ]
 )
 # The cost of leaving out one slope, against 2 for a parameter (Neil and Sitison, 2024).
@@ -42,7 +42,7 @@ GROWTHS = (1 / 3, 1.0)
 CROSSOVER_EVIDENCE = 5.0
 # A slope that still has this far to go after the last octave has not shown its limit.
 LARGEST_LEAP = 0.06
-SLOW_OMEGA, LARGEST_SLOW_WEIGHT = 0.2, 0.7
+SLOW_OMEGA, LARGEST_SLOW_WEIGHT = 0.2, 0.5
 SMALLEST_P_VALUE = 1e-3
 LARGEST_ERROR = 0.1
 
@@ -77,6 +77,7 @@ class Extrapolation:
         self.p_value = windows[weights.argmax()].p_value
 
     def _fit_windows(self, powers: Array, sizes: Array) -> Iterator[Fits]:
+        log_priors = np.log(np.interp(powers[:, 0], OMEGAS, np.gradient(OMEGAS)))
         for start in range(len(self.edges) - MIN_OCTAVES):
             inside, logs = self._octave >= start, np.log(self.edges[start:] / self.edges[start])
             terms = np.exp(-powers[:, None] * logs[:, None])
@@ -84,7 +85,7 @@ class Extrapolation:
             leading = np.repeat(self._leading[None, inside], len(powers), axis=0)
             widths = np.tile(sizes * (self.edges[start] / self.edges[0]) ** -powers, self._curves)
             widths = np.hstack([np.full_like(leading[:, 0], np.inf), widths])
-            yield Fits(self._sample[inside], np.dstack([leading, slopes]), widths)
+            yield Fits(self._sample[inside], np.dstack([leading, slopes]), widths, (), log_priors)
 
     def _scores(self, windows: list[Fits]) -> Array:
         dropped = self._curves * np.arange(len(windows))

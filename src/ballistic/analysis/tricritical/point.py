@@ -10,15 +10,17 @@ import numpy as np
 import xarray as xr
 
 from ballistic.analysis.critical.balance import Balance
+from ballistic.analysis.critical.interpolation import quadratic_terms, unit_disc
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
-from ballistic.analysis.tricritical.abundance import Patch
 from ballistic.errors import InputError
 
 PARAMETERS = ("p0", "p_plus")
 OCTAVES = 6
+# A quadratic in two parameters has this many terms.
+FEWEST = 6
 DIES_OUT = "a species dies out; take closer compositions or more particles"
 OUTSIDE = "outside the compositions sampled; move them, or raise particles"
 DESCRIPTIONS = {
@@ -53,10 +55,13 @@ def tricritical_point(
         `apparent_error`, the estimate from one octave with its drift left in. The attribute
         `status` is ``ok``, or says why the value is not to be trusted.
     """
-    times = _last_octaves(Patch.of(points).times)
-    every = [*points, *earlier]
+    _check(points)
+    times, every = _last_octaves(points[0]["time"].to_numpy()), [*points, *earlier]
     runs = [Resampled.of(point) for point in every]
     positions = np.array([[float(point[name]) for name in PARAMETERS] for point in every])
+    design = quadratic_terms(unit_disc(positions[: len(points)])(positions[: len(points)]))
+    if np.linalg.matrix_rank(design, rtol=1e-6) < FEWEST:
+        raise InputError("the compositions lie on one line or conic; use a centre and a ring")
     balance = Balance(positions, runs, min(runs[0].meeting_time, times[0] / 2))
     apparent = np.full((2, OCTAVES, len(PARAMETERS)), np.nan)
     seen = min((point["concentration"] > 0).mean("replica").min().item() for point in points)
@@ -69,6 +74,23 @@ def tricritical_point(
     shown = np.isin(balance.edges[1:], times) & (balance.radius(rows[0]) <= 1)
     apparent[:, np.isin(times, balance.edges[1:][shown])] = rows[0, shown], row_error(rows)[shown]
     return _result(place, apparent, times, status)
+
+
+def _check(points: Sequence[xr.Dataset]) -> None:
+    if len(points) < FEWEST:
+        raise InputError(f"there are {len(points)} compositions; give {FEWEST} or more")
+    for index, point in enumerate(points):
+        missing = [name for name in ("concentration", "p0", "p_plus") if name not in point]
+        if missing:
+            raise InputError(f"dataset {index} has no {missing[0]}; assign it")
+        sizes = dict(point["concentration"].sizes)
+        if set(sizes) != {"replica", "species", "time"} or sizes["species"] != 3:
+            raise InputError(
+                f"the concentration of dataset {index} is on {sizes}; "
+                "give three species on (replica, species, time)"
+            )
+        if not np.array_equal(point["time"], points[0]["time"]):
+            raise InputError(f"dataset {index} has other times than the first; use one t_max")
 
 
 def _last_octaves(times: Array) -> Array:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ballistic import theory
-from ballistic.analysis import decay
+from ballistic import analysis, theory
 from ballistic.analysis.curves import Resampled, replica_curves
 from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR
 from ballistic.analysis.fitting.status import UNCERTAIN
@@ -41,7 +40,7 @@ def analyse_point(
     data = Resampled.of(replicas)
     pooled = data.pool(mixture.groups())
     curves = point_curves(replicas)
-    curves.update(decay.local_exponents(data, span=slope_span))
+    curves.update(analysis.local_exponents(data, span=slope_span))
     times, dims = curves["time"].to_numpy(), ("species", "time")
     exact = theory.exact_curves(mixture, times) if poisson else None
     unknown = np.full(curves["concentration"].shape, np.nan)
@@ -49,10 +48,10 @@ def analyse_point(
     if mean_field:
         curves["mean_field_concentration"] = (dims, theory.mean_field_curves(mixture, times))
 
-    fits = decay.asymptotic_exponents(pooled)
+    fits = analysis.asymptotic_exponents(pooled)
     estimates = [*_exponents(fits, parameters), *_limits(data, pooled, mixture, parameters)]
     if window:
-        fitted = decay.window_exponents(pooled, window)
+        fitted = analysis.window_exponents(pooled, window)
         estimates += [
             estimate(f"alpha_{group}_window", found, "alpha", parameters)
             for group, found in records(fitted).items()
@@ -83,11 +82,11 @@ def _limits(
     base = "stationary" if "stationary" in groups else next(iter(groups))
     for group in groups:
         if group != base:
-            ratio = record(decay.amplitude_ratio(pooled, group, base))
+            ratio = record(analysis.amplitude_ratio(pooled, group, base))
             yield estimate(f"ratio_{group}_to_{base}", ratio, "ratio", parameters)
     if 0 in mixture.distribution.velocities:
         stationary = mixture.species[mixture.velocities.index(0)]
-        final = record(decay.final_concentration(data, stationary))
+        final = record(analysis.final_concentration(data, stationary))
         yield estimate("c0_final", final, "final_concentration", parameters)
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from ballistic.analysis.critical.interpolation import quadratic_terms, unit_disc
 from ballistic.analysis.curves import replica_curves
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.tricritical.abundance import Patch, abundance, nearest_zero
 from ballistic.analysis.tricritical.point import tricritical_point
 from ballistic.model import Mixture
 from ballistic.sampling import Request, make_point
@@ -28,6 +28,10 @@ RING_CONTRAST = 0.3
 # Before this many crossings of a mean gap by the slower mover, ratios are far from settled.
 SETTLED_TIME = 64
 STEPS_PER_RADIUS = 16
+# An orthonormal pair across (1, 1, 1): it drops the common decay and favours no species.
+CONTRASTS = np.array([[-1, 2, -1], [-1, 0, 1]]) / np.sqrt([[6], [2]])
+# Lengths are in radii of the ring. Beyond the farthest, a quadratic says nothing.
+NEWTON_STEPS, LONGEST_STEP, FARTHEST = 12, 0.5, 2.0
 
 
 @dataclass
@@ -66,22 +70,36 @@ class Search:
         stage, *self.stages = self.stages
         if not self.stages:
             self.result = tricritical_point(points, earlier=self._earlier)
-        elif not self._move(Patch.of(points), stage.time):
+        elif not self._move(points, stage.time):
             self.stages = []
         self._earlier += points
 
-    def _move(self, patch: Patch, time: float) -> bool:
+    def _move(self, points: list[xr.Dataset], time: float) -> bool:
         """Choose the next centre and ring, and say whether that was possible."""
-        means = patch.means()[..., np.searchsorted(patch.times, [time / TIME_FACTOR, time])]
+        late = [point["concentration"].sel(time=[time / TIME_FACTOR, time]) for point in points]
+        means = np.array([curves.mean("replica") for curves in late])
         if not means.all():
             return False
-        earlier, now = patch.surface(abundance(means)).swapaxes(0, 1)
+        earlier, now = np.log(means).transpose(2, 0, 1) @ CONTRASTS.T
+        places, weights = np.array(self.compositions()), np.sqrt([[len(c)] for c in late])
+        to_disc, origin = unit_disc(places), places.mean(axis=0)
+
+        def tangent(values: Array, place: Array) -> tuple[np.ndarray, np.ndarray]:
+            fitted = np.linalg.lstsq(quadratic_terms(places - place) * weights, values * weights)[0]
+            return fitted[0], fitted[1:3].T
+
+        def within(step: np.ndarray, radii: float) -> Array:
+            return step * radii / max(radii, np.hypot(*to_disc(origin + step)))
+
         # Equal abundances are a rough mark, but one that exists at any time.
-        settled = time * min(1, self.v_plus) >= SETTLED_TIME
-        position = nearest_zero(now - earlier if settled else now)
-        self.centre = patch.composition(position)
+        mark = now - earlier if time * min(1, self.v_plus) >= SETTLED_TIME else now
+        self.centre = origin
+        for _ in range(NEWTON_STEPS):
+            value, slope = tangent(mark, self.centre)
+            step = within(np.linalg.lstsq(slope, -value)[0], LONGEST_STEP)
+            self.centre = origin + within(self.centre + step - origin, FARTHEST)
         circle = RING_CONTRAST * np.array([np.cos(ANGLES), np.sin(ANGLES)])
-        self.ring = np.linalg.solve(patch.slope(now), circle).T
+        self.ring = np.linalg.solve(tangent(now, origin)[1], circle).T
         corners = self.centre + self.ring
         return bool(corners.min() > 0 and corners.sum(axis=1).max() < 1)
 
