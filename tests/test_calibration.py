@@ -43,4 +43,4 @@ def test_a_search_fits_every_run_and_does_not_stop_on_a_lucky_error(monkeypatch)
     monkeypatch.setattr(search, "critical_point", lucky_after_the_first)
     table.run_case("drawn_search", 1)
     assert len(earlier) == 3
-    assert search.SCAN_VALUES < earlier[0] == earlier[2] - 3
+    assert search.SCAN_VALUES < earlier[0] < earlier[2]

@@ -184,7 +184,7 @@ class Search:
         *earlier, low, middle, high = self._runs.values()
         runs, t_min = [run for _, run in (low, middle, high)], min(alone, latest)
         found = critical_point(values, runs, window=self.window, t_min=t_min, earlier=earlier)
-        crowded = alone > latest and found["status"] == OK
+        crowded = alone > latest and Status(found["status"].item()).cause not in LOST
         return found.assign(status=np.array(CROWDED, dtype=object)) if crowded else found
 
     def _without_luck(self, found: xr.Dataset) -> xr.Dataset:
