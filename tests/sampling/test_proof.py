@@ -10,7 +10,7 @@ import ballistic
 from ballistic.compute.tasks import Piece
 from ballistic.compute.worker import simulate_into
 from ballistic.errors import BallisticError
-from ballistic.kernels import arrangement, backlog, gaps, particles, sieve, stream
+from ballistic.kernels import arrangement, backlog, gaps, particles, sieve, stream, tally
 from ballistic.model import Mixture
 from ballistic.sampling import Request, make_point, sample_replicas, sampler_for
 from ballistic.sampling.proof import prove
@@ -55,6 +55,13 @@ def test_a_sieve_that_loses_particles_is_refused_on_every_path(lossy_sieve, tmp_
         with pytest.raises(BallisticError, match=REFUSAL):
             path()
     assert not list(tmp_path.iterdir())
+
+
+def test_pairs_that_never_meet_are_tallied_within_bounds():
+    space = tally.PairSpace(*np.ones((3, 4)), np.empty(8, np.uint32))
+    memory = np.zeros(1 << 16, np.int64)
+    tally.tally_pairs(space, 4, 3, memory[:30])
+    assert memory[:30].sum() == memory.sum() == 8
 
 
 BRANCHES = {

@@ -53,10 +53,12 @@ def tally_pairs(space: PairSpace, count: int, species_count: int, tally: NDArray
     # One loop takes twice as long: it cannot vectorise, and its updates wait on divisions.
     gaps, left_v, right_v, entries = space
     left, right = entries[:count], entries[count:]
+    # A miscompiled sieve gives pairs that never meet. They must fail the proof, not crash it.
+    last = np.uint32(len(tally) - 1)
     for k in range(count):
         lifetime = gaps[k] / (left_v[k] - right_v[k])
-        left[k] = tally_entry(species_count, lifetime, left_v[k])
-        right[k] = tally_entry(species_count, lifetime, right_v[k])
+        left[k] = min(tally_entry(species_count, lifetime, left_v[k]), last)
+        right[k] = min(tally_entry(species_count, lifetime, right_v[k]), last)
     for k in range(count):
         tally[left[k]] += 1
         tally[right[k]] += 1
