@@ -13,21 +13,53 @@ class Cause(Enum):
     OK = ("ok",)
     SATURATES = ("saturates",)
     FASTER = ("faster than a power",)
-    CROSSOVER = ("still in a crossover",)
+    CROSSOVER = (
+        "still in a crossover",
+        "no crossover is seen on one side",
+        "too few curves pass the crossover",
+        "no power law fits yet",
+    )
     SLOW_CORRECTION = ("the corrections die too slowly",)
-    TOO_SHORT = ("too few octaves of decay", "the times do not fill the window")
+    TOO_SHORT = (
+        "too few octaves of decay",
+        "the times do not fill the window",
+        "too few usable times",
+        "too few usable lengths",
+        "the curve is too short",
+        "the tail spans too few periods",
+    )
     TOO_FEW = (
         "counts run out too early",
         "counts run out inside the window",
         "too few of these particles to follow",
         "a species dies out",
+        "the counts run out",
+        "too few stationaries survive",
+        "too few impurities outlive the first grid time",
+        "too few impurities outlive t_max in a replica",
     )
-    POOR_FIT = ("no power law with corrections fits",)
-    UNCERTAIN = ("the extrapolation is too uncertain",)
+    POOR_FIT = (
+        "no power law with corrections fits",
+        "no power law fits",
+        "the curves do not collapse within their errors",
+        "the counts do not scale within their errors",
+        "boxes and gaps disagree",
+        "the tail follows no such law",
+    )
+    UNCERTAIN = ("the extrapolation is too uncertain", "too noisy")
     NO_LIMIT = ("no limit",)
-    NO_PLATEAU = ("no plateau by t_max", "no plateau")
+    NO_PLATEAU = (
+        "no plateau by t_max",
+        "no plateau",
+        "fewer than four curves have saturated",
+        "the survivors are not final",
+    )
     NOT_BRACKETED = ("the values do not bracket a transition", "outside the compositions sampled")
-    NO_TRANSITION = ("no transition in range", "no transition in range that longer runs confirm")
+    NO_TRANSITION = (
+        "no transition in range",
+        "no transition in range that longer runs confirm",
+        "no transition seen in range",
+    )
     OUT_OF_BUDGET = ("budget exhausted", "too little for a search")
     IMPOSSIBLE = ("impossible",)
     #: Any other text, such as a status of a user's own kind.

@@ -105,7 +105,7 @@ class Claim:
             if target.is_bound:
                 reason = "the error bar reaches across the bound"
         elif verdict is Verdict.DISAGREES and self.standing is Standing.HEURISTIC:
-            reason = f"it gives {plain(target.middle, 4)}"
+            reason = f"the heuristic gives {plain(target.middle, 4)}"
         elif target.error:
             distance = abs(row.value - target.middle) / target.error
             reason = f"ours is {distance:.1f} of the paper’s errors away"
