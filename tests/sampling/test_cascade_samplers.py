@@ -4,7 +4,7 @@ import pytest
 from ballistic import theory
 from ballistic.errors import InputError
 from ballistic.model import Distribution, Mixture, Spacing
-from ballistic.model.levels import ROOM_PER_RESIDUE, SMALLEST_POOL
+from ballistic.model.levels import LARGEST_POOL, SMALLEST_POOL, pool_room
 from ballistic.sampling import make_point, sample_replicas
 from ballistic.sampling.cascade import cascade_point
 from ballistic.sampling.steered_cascade import RESPONSE_UNIT, steered_point
@@ -45,7 +45,7 @@ def test_memory_ends_a_cascade_whose_stationaries_survive(p0):
     reached = counts.isel(time=counts["pool"].values > 0)
     assert 0 < reached.sizes["time"] < counts.sizes["time"]
     assert reached["pool"].min() >= SMALLEST_POOL
-    assert reached["alive"].sum("speed").max() < ROOM_PER_RESIDUE * 256
+    assert reached["alive"].sum("speed").max() < pool_room(LARGEST_POOL)
     assert not counts["alive"].isel(time=-1).any()
 
 

@@ -57,8 +57,8 @@ GOLDEN = {
     "fast impurity": (fast_impurity_point(3, seed=1), "91749cd3b12dd574"),
     "probes": (probe_point(0.5, t_max=100, seed=1), "d83de2f32723065f"),
     "partners": (partner_point(seed=1), "3ca6a898daf3e454"),
-    "free cascade": (free(Mixture.symmetric(p0=0.2), "gamma", 2), "72a7b6cc87701333"),
-    "saturating cascade": (free(Mixture.symmetric(p0=0.9)), "f3612e1aec772ebb"),
+    "free cascade": (free(Mixture.symmetric(p0=0.2), "gamma", 2), "6955b72f8bc6ade9"),
+    "saturating cascade": (free(Mixture.symmetric(p0=0.9)), "158d033914283412"),
     "steered cascade": (steered(Mixture.symmetric(p0=0.25)), "89280d1b611b8748"),
     "four in a steered cascade": (
         steered(Mixture.symmetric(p1=0.452, epsilon=1 / 1.1)),

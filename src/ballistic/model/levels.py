@@ -38,10 +38,14 @@ def pool_room(first_size: int) -> int:
 
 
 def next_pool_size(size: int, first_size: int, particles_each: float) -> int:
-    """Return how many residues follow a level of `size`, or 0 if too few would fit in memory."""
+    """Return how many residues follow a level of `size`, or 0 if too few would fit in memory.
+
+    All pools end together: when the largest could hold only twice the smallest number.
+    """
+    if 2 * SMALLEST_POOL * particles_each > pool_room(LARGEST_POOL):
+        return 0
     fitting = int(pool_room(first_size) / max(particles_each, 1))
-    following = min(max(size - size // SHRINKAGE, SMALLEST_POOL), fitting)
-    return following if following >= SMALLEST_POOL else 0
+    return max(min(size - size // SHRINKAGE, fitting), SMALLEST_POOL)
 
 
 def check_cascade(distribution: Distribution, t_max: float) -> None:

@@ -150,7 +150,7 @@ class FreeCascade(CascadeSampler):
         five = Mixture.symmetric(p0=0.15, p1=0.3, epsilon=0.5).distribution
         many = Distribution.of([k / 3 for k in range(10)], [0.1] * 10)
         cases = [(five, POISSON), (five, Spacing("uniform")), (many, Spacing("gamma", 0.5))]
-        digests = ["bddbd17f121343e1", "9acbe271965c85ae", "b96b3dc0adadc6dd"]
+        digests = ["bddbd17f121343e1", "0b29dd3143398422", "b96b3dc0adadc6dd"]
         return [
             (cascade_point(model, t_max=1e6, pool=64, seed=0, spacing=spacing), digest)
             for (model, spacing), digest in zip(cases, digests, strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 from pydantic import Field
 
@@ -15,6 +15,8 @@ from ballistic.studies.values import Settings, StudyName
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ballistic.analysis.fitting.result import Measured
 
 
 class Source(Protocol):
@@ -43,6 +45,11 @@ class Estimate:
     error: float
     status: str = OK
     parameters: Mapping[str, float | str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, quantity: str, found: Measured, parameters: Mapping[str, float | str]) -> Self:
+        """Return the row for an estimator's result."""
+        return cls(quantity, float(found.value), found.error, str(found.status), parameters)
 
     @property
     def cause(self) -> Cause:

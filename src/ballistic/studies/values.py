@@ -5,11 +5,19 @@ import re
 import unicodedata
 from collections import Counter
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+)
 
-from ballistic.model import MAX_TIME, MIN_TIME, canonical
+from ballistic.model import MAX_CASCADE_TIME, MAX_TIME, MIN_TIME, canonical
 from ballistic.model.mixture import check_epsilon
 
 MAX_GRID_POINTS = 100_000
@@ -107,6 +115,25 @@ Epsilon = Annotated[Number, AfterValidator(check_epsilon)]
 Time = Annotated[Number, Field(ge=MIN_TIME, le=MAX_TIME)]
 Particles = Annotated[Number, Field(ge=1, le=MAX_PARTICLES)]
 StudyName = Annotated[str, AfterValidator(_check_name)]
+
+
+def within_reach(time: float, info: ValidationInfo) -> float:
+    """Refuse a time that the study's `method`, which must be an earlier field, cannot reach."""
+    if time > MAX_TIME and info.data.get("method", "stream") == "stream":
+        raise ValueError(f"give at most {MAX_TIME:g}, or set `method: cascade`")
+    return time
+
+
+Method = Annotated[
+    Literal["stream", "cascade"],
+    Field(
+        description="How long times are reached. The stream simulates every particle. The cascade "
+        "reuses reduced segments of the line, and goes far further for mirror-symmetric models."
+    ),
+]
+LongTime = Annotated[Number, Field(ge=MIN_TIME, le=MAX_CASCADE_TIME)]
+MethodTime = Annotated[LongTime, AfterValidator(within_reach)]
+Tolerance = Annotated[Number, Field(ge=1e-7, le=1)]
 
 
 def _ascending(ends: tuple[float, float]) -> tuple[float, float]:

@@ -38,6 +38,7 @@ class Cause(Enum):
         "too few impurities outlive the first grid time",
         "too few impurities outlive t_max in a replica",
     )
+    CUT_SHORT = ("cut short",)
     POOR_FIT = (
         "no power law with corrections fits",
         "no power law fits",

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ballistic import theory
+from ballistic.report.figures import cascade
 from ballistic.report.species import MATH, Panel, pick_panels, plot_concentrations, title
 from ballistic.report.style import PALETTE, THEORY, Plate, panels
 from ballistic.studies import StudyResult
@@ -23,16 +24,17 @@ SKIPPED_OCTAVES = 0.25
 def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
     critical = result.datasets["critical"]
     if "critical_value" not in critical:
-        figure, (axes,) = panels()
-        axes.text(0.5, 0.5, result.estimates[0].status.replace(": ", ":\n"), ha="center")
-        axes.set_axis_off()
-        yield Plate("approach", "No search gave a value; the estimates say why.", figure)
+        yield no_value(result)
         return
     fixed = {name: value for name, value in study.parameters().items() if isinstance(value, float)}
     symbol = f"${MATH[study.vary]}^*$"
     if study.parameters():
         yield _line(study, critical, symbol)
-    yield _approach(*pick_panels(critical, "critical_value"), symbol, fixed)
+    if study.method == "cascade":
+        yield cascade.local_exponent(study, critical)
+        yield cascade.plateau(critical)
+    else:
+        yield _approach(*pick_panels(critical, "critical_value"), symbol, fixed)
 
     points, note = pick_panels(result.datasets["curves"], "sampled_value")
     figure, axes_list = panels(len(points))
@@ -44,6 +46,13 @@ def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
     axes_list[0].legend(loc="lower left")
     caption = "Concentrations in the last run of each search, next to the critical point."
     yield Plate("critical_curves", caption + note, figure)
+
+
+def no_value(result: StudyResult) -> Plate:
+    figure, (axes,) = panels()
+    axes.text(0.5, 0.5, result.estimates[0].status.replace(": ", ":\n"), ha="center")
+    axes.set_axis_off()
+    return Plate("approach", "No search gave a value; the estimates say why.", figure)
 
 
 def _line(study: CriticalPointStudy, critical: xr.Dataset, symbol: str) -> Plate:

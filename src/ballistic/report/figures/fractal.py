@@ -8,7 +8,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
+from ballistic.report.figures import cascade
 from ballistic.report.figures.collapse import label_narrow_axis
+from ballistic.report.figures.critical_point import no_value
 from ballistic.report.numbers import with_error
 from ballistic.report.style import SPECIES_COLOURS, THEORY, Plate, band, panels
 from ballistic.studies import Estimate, StudyResult
@@ -26,6 +28,10 @@ COLOUR = SPECIES_COLOURS["stationary"]
 def draw(study: FractalStudy, result: StudyResult) -> Iterator[Plate]:
     """Yield the local slopes, and the growth of the crossover length and of the plateau."""
     fitted = result.datasets["fractal"]
+    if study.method == "cascade":
+        found = "fractal_dimension" in fitted
+        yield cascade.local_dimension(study, fitted) if found else no_value(result)
+        return
     overall = {row.quantity: row for row in result.estimates if "p0" not in row.parameters}
     yield _local_slopes(fitted, overall["fractal_dimension"])
     critical = overall["p0_critical"].value

@@ -60,5 +60,10 @@ class Line:
         names = dict(zip(centred.species, own, strict=True))
         return {group: tuple(names[s] for s in pair) for group, pair in centred.groups().items()}
 
+    @property
+    def top_speed(self) -> float:
+        """Half the largest relative speed."""
+        return self.mixture(sum(self.limits) / 2).distribution.span / 2
+
     def rivals(self) -> dict[str, tuple[str, ...]]:
         return {"rising": self.rising, "falling": self.falling}

@@ -18,6 +18,7 @@ import xarray as xr
 from ballistic.analysis.critical.point import critical_point, slope_gap, two_remain_from
 from ballistic.analysis.curves import Resampled, replica_curves
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
+from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, UNMET, Cause, Status
 from ballistic.model import MAX_TIME, MIN_TIME, Spacing
 from ballistic.sampling import MIN_REPLICAS, Request, make_point
@@ -102,9 +103,33 @@ class Search:
         except _OutOfBudgetError:
             self.status = OUT_OF_BUDGET
 
+    def estimates(self) -> dict[str, Measured]:
+        """Return what has been found, by the names that it has in `found`."""
+        names = ("critical_value", "alpha", "alpha_window")
+        if self.found is None:
+            return dict.fromkeys(names, Measured.unknown(self.status))
+        found = self.found
+        return {
+            name: Measured(found[name].item(), found[f"{name}_error"].item())
+            .unless(True, self.status)
+            .unless(name == "alpha_window", found["window_status"].item())
+            for name in names
+        }
+
     def _time(self, crossings: float) -> float:
         span = self.line.mixture(sum(self.between) / 2).distribution.span
         return min(max(crossings * 2 / span, MIN_TIME), MAX_TIME)
+
+    def _fetch(
+        self, requests: list[Request]
+    ) -> Generator[list[Request], list[xr.Dataset], list[xr.Dataset]]:
+        spent = dict(self._spent)
+        for request in requests:
+            spent[request.point.id] = max(spent.get(request.point.id, 0), request.particles)
+        if sum(spent.values()) > self.goal.budget:
+            raise _OutOfBudgetError
+        self._spent = spent
+        return (yield requests)
 
     def _sample(
         self, values: Sequence[float], t_max: float, replicas: Sequence[int]
@@ -116,13 +141,7 @@ class Search:
             )
             for m, n in zip(mixtures, replicas, strict=True)
         ]
-        spent = dict(self._spent)
-        for request in requests:
-            spent[request.point.id] = max(spent.get(request.point.id, 0), request.particles)
-        if sum(spent.values()) > self.goal.budget:
-            raise _OutOfBudgetError
-        self._spent = spent
-        counts = yield requests
+        counts = yield from self._fetch(requests)
         sampled = [replica_curves(*pair) for pair in zip(counts, mixtures, strict=True)]
         for value, request, run in zip(values, requests, sampled, strict=True):
             self._runs.pop(request.point.id, None)

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ballistic.model import Distribution
+from ballistic.model.levels import check_cascade
 from ballistic.model.times import paper_window
-from ballistic.studies.base import OK, Estimate, Source, Study, StudyResult
+from ballistic.studies.base import Estimate, Source, Study, StudyResult
 from ballistic.studies.grid import SpacingSettings
 from ballistic.studies.kinds.critical_point.line import Line
 from ballistic.studies.values import (
     EpsilonSweep,
     FractionInterval,
     FractionSweep,
+    Method,
+    MethodTime,
     Number,
     Particles,
     Sweep,
-    Time,
+    Tolerance,
     Window,
     sweep_values,
 )
@@ -29,7 +32,6 @@ if TYPE_CHECKING:
     from ballistic.studies.kinds.critical_point.search import Search
 
 MAX_SEARCHES = 1000
-Tolerance = Annotated[Number, Field(ge=1e-7, le=1)]
 
 
 class CriticalPointStudy(Study):
@@ -38,6 +40,7 @@ class CriticalPointStudy(Study):
     adaptive: ClassVar[bool] = True
 
     kind: Literal["critical-point"] = "critical-point"
+    method: Method = "stream"
     vary: Literal["p0", "p1", "mix"] = Field(
         description="The parameter to locate. `mix` runs from 0 at `fractions` to 1 at "
         "`fractions_end`."
@@ -53,14 +56,19 @@ class CriticalPointStudy(Study):
     spacing: SpacingSettings = Field(SpacingSettings(), description="The law of the initial gaps.")
     between: FractionInterval = Field((0, 1), description="The range in which to search.")
     tolerance: Tolerance = Field(
-        1e-3, description="The wanted one-sigma error of the point. Half of it costs 6 times more."
+        1e-3,
+        description="The wanted one-sigma error of the point. Half costs 4 to 6 times more.",
     )
     alpha_tolerance: Tolerance | None = Field(
         None, description="Go on until the exponent's error is this small too."
     )
-    t_max: Time | None = Field(None, description="Go on until the runs are at least this long.")
+    t_max: MethodTime | None = Field(
+        None, description="Go on until the runs are at least this long. Cascades reach 10¹⁰ anyway."
+    )
     budget: Particles = Field(
-        1e11, description="The most particles for one search; the default is 10 core-minutes."
+        1e11,
+        description="The most particles that one search may draw. The default is 10 core-minutes "
+        "of the stream, or an hour of cascades.",
     )
     fit_window: Window | None = Field(
         None,
@@ -94,7 +102,10 @@ class CriticalPointStudy(Study):
                     f"{self.between[0]:g} and {self.between[1]:g}; widen `between`, or lower "
                     "the fixed fraction"
                 )
-            line.mixture(low)
+            for end in (low, high):
+                distribution = line.mixture(end).distribution
+                if self.method == "cascade":
+                    check_cascade(distribution, self.t_max or 0.0)
         return self
 
     def _check_blend(self) -> None:
@@ -146,6 +157,8 @@ class CriticalPointStudy(Study):
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.studies.assembly import on_grid, with_velocity_coordinate
         from ballistic.studies.kinds.critical_point.search import Goal, Search, run_together
+        from ballistic.studies.kinds.critical_point.steered import SteeredSearch
+        from ballistic.studies.kinds.critical_point.steered_results import finish
 
         goal = Goal(
             tolerance=self.tolerance,
@@ -154,7 +167,7 @@ class CriticalPointStudy(Study):
             budget=self.budget,
         )
         searches = [
-            Search(
+            (SteeredSearch if self.method == "cascade" else Search)(
                 line=self.line(row),
                 between=self.range_on(self.line(row)),
                 goal=goal,
@@ -165,6 +178,7 @@ class CriticalPointStudy(Study):
             for row in self.rows()
         ]
         run_together(searches, source)
+        finish([search for search in searches if isinstance(search, SteeredSearch)], source)
         critical = on_grid(self.axes(), [search.found for search in searches])
         curves = on_grid(self.axes(), [search.curves for search in searches])
         return StudyResult(
@@ -180,17 +194,8 @@ class CriticalPointStudy(Study):
         )
 
     def _estimates(self, search: Search, row: dict[str, float]) -> list[Estimate]:
-        from ballistic.studies.assembly import estimate, record
-
-        names = {
-            f"{self.vary}_critical": "critical_value",
-            "alpha_critical": "alpha",
-            "alpha_window": "alpha_window",
-        }
-        if search.found is None:
-            return [Estimate(name, math.nan, math.nan, search.status, row) for name in names]
-        found = record(search.found)
-        statuses = dict.fromkeys(names.values(), search.status)
-        if search.status == OK:
-            statuses["alpha_window"] = str(found["window_status"])
-        return [estimate(label, found, name, row, statuses[name]) for label, name in names.items()]
+        names = {"critical_value": f"{self.vary}_critical", "alpha": "alpha_critical"}
+        return [
+            Estimate(names.get(name, name), found.value, found.error, str(found.status), row)
+            for name, found in search.estimates().items()
+        ]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ballistic import analysis, theory
-from ballistic.analysis.curves import Resampled, replica_curves
+from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR
 from ballistic.analysis.fitting.status import UNCERTAIN
 from ballistic.model import Mixture
@@ -27,7 +27,7 @@ class PointAnalysis:
 
 
 def analyse_point(
-    counts: xr.Dataset,
+    replicas: xr.Dataset,
     mixture: Mixture,
     parameters: Mapping[str, float],
     *,
@@ -36,7 +36,6 @@ def analyse_point(
     slope_span: float,
     mean_field: bool,
 ) -> PointAnalysis:
-    replicas = replica_curves(counts, mixture)
     data = Resampled.of(replicas)
     pooled = data.pool(mixture.groups())
     curves = point_curves(replicas)

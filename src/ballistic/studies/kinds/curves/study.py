@@ -1,14 +1,24 @@
 """The `curves` study: concentrations against time over a grid, and how they decay."""
 
-from typing import Annotated, Literal, Self
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ballistic.model import time_grid
+from ballistic.model import MAX_CASCADE_TIME, Distribution, Mixture, time_grid
+from ballistic.model.levels import check_cascade
 from ballistic.sampling import Request, make_point
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
 from ballistic.studies.grid import ModelGrid, SpacingSettings
-from ballistic.studies.values import Number, Particles, Time, Window
+from ballistic.studies.kinds.curves.cascades import cascade_requests
+from ballistic.studies.values import Method, MethodTime, Number, Particles, Window
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ballistic.analysis.fitting.result import Measured
 
 IMPOSSIBLE = "impossible: the fractions add up to more than 1"
 
@@ -17,13 +27,15 @@ class CurvesStudy(ModelGrid, Study):
     """Concentration curves, local exponents, decay exponents, amplitudes and what survives."""
 
     kind: Literal["curves"] = "curves"
+    method: Method = "stream"
     spacing: SpacingSettings = Field(SpacingSettings(), description="The law of the initial gaps.")
     particles: Particles = Field(
         1e8,
         description="Particles per point, at least. The relative error at time t is about "
-        "√(t / particles), so take 1000 times `t_max` or more.",
+        "√(t / particles), so take 1000 times `t_max` or more. The cascade draws at least 8×10⁸, "
+        "and its error hardly depends on the time.",
     )
-    t_max: Time = Field(1e5, description="The curves end at the last grid time up to this.")
+    t_max: MethodTime = Field(1e5, description="The curves end at the last grid time up to this.")
     fit_window: Window | None = Field(
         None,
         description="Two times between which to fit a straight line as well, as the paper does. "
@@ -43,25 +55,42 @@ class CurvesStudy(ModelGrid, Study):
                     f"fit_window ends at {end:g}, after t_max = {self.t_max:g}; "
                     "end it earlier, or raise t_max"
                 )
-            if sum(start <= time <= end for time in time_grid(self.t_max)) < 2:
+            if sum(start <= time <= end for time in time_grid(self.t_max, MAX_CASCADE_TIME)) < 2:
                 raise ValueError(f"fit_window [{start:g}, {end:g}] holds under 2 times; widen it")
+        return self
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        for point in self.grid() if self.method == "cascade" else ():
+            if point.mixture:
+                check_cascade(point.mixture.distribution, self.t_max)
         return self
 
     def dataset_names(self) -> tuple[str, ...]:
         return ("curves", "fits")
 
     def requests(self, seed: int) -> list[Request]:
+        mixtures = (point.mixture for point in self.grid() if point.mixture)
+        return [request for one in mixtures for request in self._requests(one.distribution, seed)]
+
+    def _requests(self, distribution: Distribution, seed: int) -> list[Request]:
         spacing = self.spacing.build()
-        return [
-            Request.for_particles(
-                make_point(
-                    point.mixture.distribution, t_max=self.t_max, seed=seed, spacing=spacing
-                ),
-                self.particles,
-            )
-            for point in self.grid()
-            if point.mixture
-        ]
+        if self.method == "cascade":
+            return cascade_requests(distribution, spacing, self.t_max, self.particles, seed)
+        point = make_point(distribution, t_max=self.t_max, seed=seed, spacing=spacing)
+        return [Request.for_particles(point, self.particles)]
+
+    def _replicas(
+        self, counts: Iterator[xr.Dataset], mixture: Mixture
+    ) -> tuple[xr.Dataset, dict[str, Measured]]:
+        """Take one point's counts. Return its curves, and what there is to say about them."""
+        from ballistic.analysis.cascade.curves import join_curves
+        from ballistic.analysis.curves import replica_curves
+
+        stream = replica_curves(next(counts), mixture)
+        if self.method == "stream":
+            return stream, {}
+        return join_curves(stream, next(counts), next(counts), mixture, self.t_max)
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.studies.assembly import on_grid, with_velocity_coordinate
@@ -75,8 +104,9 @@ class CurvesStudy(ModelGrid, Study):
                 nan = float("nan")
                 estimates.append(Estimate("point", nan, nan, IMPOSSIBLE, point.parameters))
             else:
+                replicas, notes = self._replicas(counts, point.mixture)
                 found = analyse_point(
-                    next(counts),
+                    replicas,
                     point.mixture,
                     point.parameters,
                     poisson=self.spacing.law == "poisson",
@@ -84,7 +114,9 @@ class CurvesStudy(ModelGrid, Study):
                     slope_span=self.slope_span,
                     mean_field=self.mean_field,
                 )
-                estimates += found.estimates
+                estimates += found.estimates + [
+                    Estimate.of(name, one, point.parameters) for name, one in notes.items()
+                ]
             curves.append(found.curves if found else None)
             fits.append(found.fits if found else None)
         joined = with_velocity_coordinate(on_grid(self.axes(), curves))

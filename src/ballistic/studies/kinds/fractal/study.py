@@ -8,14 +8,25 @@ from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ballistic.model import Mixture, canonical
 from ballistic.sampling import Request, make_point
 from ballistic.studies.base import OK, Source, Study, StudyResult
 from ballistic.studies.grid import SpacingSettings
 from ballistic.studies.kinds.collapse.family import check_values, estimates, gather_curves
-from ballistic.studies.values import FractionSweep, Particles, Sweep, Time, sweep_values
+from ballistic.studies.values import (
+    EpsilonSweep,
+    FractionSweep,
+    LongTime,
+    Method,
+    Particles,
+    Sweep,
+    Time,
+    Tolerance,
+    sweep_values,
+    within_reach,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,31 +36,39 @@ DEFAULT_P0 = (0.259, 0.262, 0.266, 0.272, 0.28, 0.29, 0.305)
 PILOT_FACTORS = (0.75, 0.81, 0.87, 0.92, 0.96, 1.0, 1.06, 1.13, 1.21)
 PILOT_T_MAX = 16384
 PILOT_SHARE = 0.25
+# The settings that only one method has a use for.
+OWN_SETTINGS = {
+    "stream": ("p0", "particles", "pilot_particles"),
+    "cascade": ("epsilon", "tolerance", "budget"),
+}
 
 
-def _read_times(value: Any) -> Sweep:
+def _read_times(value: Any, info: ValidationInfo) -> Sweep:
     if isinstance(value, list | tuple):
         return tuple(TypeAdapter(list[Time]).validate_python(value))
-    return TypeAdapter(Time).validate_python(value)
+    return within_reach(TypeAdapter(LongTime).validate_python(value), info)
 
 
 # Unlike a sweep's values, these may repeat.
-Times = Annotated[Sweep, BeforeValidator(_read_times, json_schema_input_type=Time | list[Time])]
+Times = Annotated[Sweep, BeforeValidator(_read_times, json_schema_input_type=LongTime | list[Time])]
 
 
 class FractalStudy(Study):
     """The dimension of the surviving stationaries, and the length up to which it holds."""
 
     kind: Literal["fractal"] = "fractal"
+    method: Method = "stream"
     p0: FractionSweep = Field(
         DEFAULT_P0,
         description="The fractions at rest, all above the critical point. Give six or more, with "
-        "distances Δ from it that rise geometrically to about 0.05. The smallest sets the error.",
+        "distances Δ from it that rise geometrically to about 0.05. The smallest sets the error. "
+        "The cascade needs none, as it works at the critical point.",
     )
     t_max: Times = Field(
         1.1e6,
         description="The time at which survivors are counted: one for all, or a list with one per "
-        "p0, which gives more replicas at larger Δ. They are final from about 0.7/Δ³ on.",
+        "p0, which gives more replicas at larger Δ. They are final from about 0.7/Δ³ on. "
+        "Cascades reach 10¹¹ anyway.",
     )
     spacing: SpacingSettings = Field(SpacingSettings(), description="The law of the initial gaps.")
     particles: Particles = Field(
@@ -60,6 +79,29 @@ class FractalStudy(Study):
         description="Particles in each of the nine short runs that locate the critical point; "
         "a quarter of `particles` if left out.",
     )
+    epsilon: EpsilonSweep | None = Field(
+        None, description="Cascade: follow the slow particles of four velocities, at this speed."
+    )
+    tolerance: Tolerance = Field(
+        1.5e-3, description="Cascade: the wanted one-sigma error of the dimension."
+    )
+    budget: Particles = Field(
+        1e11, description="Cascade: the most particles to draw; the default is a core-hour."
+    )
+
+    @property
+    def adaptive(self) -> bool:  # type: ignore[override]
+        return self.method == "cascade"
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        for method, names in OWN_SETTINGS.items():
+            for name in names if method != self.method else ():
+                if getattr(self, name) != type(self).model_fields[name].default:
+                    raise ValueError(f"{name} is a setting of `method: {method}` only; remove it")
+        if self.method == "cascade" and isinstance(self.t_max, tuple):
+            raise ValueError("t_max is a list, but the cascade works at one point; give one time")
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,7 +119,12 @@ class FractalStudy(Study):
     def dataset_names(self) -> tuple[str, ...]:
         return ("fractal",)
 
+    def particle_budget(self) -> float | None:
+        return self.budget * len(sweep_values(self.epsilon or 0.0)) if self.adaptive else None
+
     def requests(self, seed: int) -> list[Request]:
+        if self.method == "cascade":
+            return []
         spacing, values = self.spacing.build(), sweep_values(self.p0)
         times = self.t_max if isinstance(self.t_max, tuple) else (self.t_max,) * len(values)
         pilot = (
@@ -107,7 +154,10 @@ class FractalStudy(Study):
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.analysis.collapse.crossover import fit_collapse
         from ballistic.analysis.fractal.dimension import fit_fractal
+        from ballistic.studies.kinds.fractal.critical import run_at_critical_point
 
+        if self.method == "cascade":
+            return run_at_critical_point(self, source, seed)
         fetched = iter(source.fetch(self.requests(seed)))
         blocks, _ = gather_curves(islice(fetched, len(PILOT_FACTORS)), self._pilot(), "p0")
         critical = estimates(fit_collapse(blocks).sel(quantity=["p0_critical"]), {})[0]

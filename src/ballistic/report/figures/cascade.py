@@ -1,0 +1,138 @@
+"""Figures of the studies that steer a cascade to a critical point."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ballistic import theory
+from ballistic.analysis.cascade.dimension import PLATEAU_HALF_WIDTH
+from ballistic.report.numbers import with_error
+from ballistic.report.species import Panel, pick_panels, title
+from ballistic.report.style import PALETTE, THEORY, Plate, panels
+from ballistic.studies.kinds.critical_point import CriticalPointStudy
+from ballistic.studies.kinds.fractal import FractalStudy
+
+CASCADE, STREAM, WINDOW = PALETTE[0], PALETTE[1], PALETTE[3]
+BEHIND: dict[str, Any] = THEORY | {"zorder": 1}
+FIRST_TIME = 1.0
+# The axis shows this much below and above the limit; the early slopes lie further down.
+BELOW, ABOVE = 0.2, 0.05
+LARGEST_ERROR = 0.02
+SHORTEST_LENGTH = 100
+
+
+def local_exponent(study: CriticalPointStudy, critical: xr.Dataset) -> Plate:
+    """Draw the local exponent from the first collisions to the cascade's last level."""
+    points, note = pick_panels(critical, "critical_value")
+    fixed = {name: value for name, value in study.parameters().items() if isinstance(value, float)}
+    figure, axes_list = panels(len(points))
+    if len(points) == 1:
+        figure.set_size_inches(5.2, 3.4)
+    for axes, point in zip(axes_list, points, strict=True):
+        data, row = point.data, fixed | point.parameters
+        whose = "the paper's window" if study.window(row) == study.paper_window(row) else "window"
+        axes.axvspan(*study.window(row), color=WINDOW, alpha=0.15, linewidth=0, label=whose)
+        _points(axes, data, "stream_alpha", "stream_time", "s", STREAM, "stream")
+        _points(axes, data, "apparent_alpha", "time", "o", CASCADE, "cascade")
+        _limit(axes, data, "alpha", r"$\alpha$")
+        last = data["t_max"].item()
+        if study.vary == "p0" and not row.get("p1") and study.spacing.law == "poisson":
+            edges = np.geomspace(FIRST_TIME / 2, last, 200)
+            exact = theory.three_velocity(0.25, edges)
+            slopes = -np.gradient(np.log(exact.stationary * exact.mover) / 2, np.log(edges))
+            axes.plot(edges, slopes, label="exact", **BEHIND)
+        alpha, speed = data["alpha"].item(), study.line(row).top_speed
+        axes.set(xscale="log", xlim=(FIRST_TIME / speed, 2 * last), title=title(row))
+        axes.set(xlabel="time $t$", ylabel="local exponent", ylim=(alpha - BELOW, alpha + ABOVE))
+        axes.legend(loc="lower right")
+    caption = (
+        "The rivals' mean slope −Δ ln c / Δ ln t over each octave of time at the critical point, "
+        "with one-sigma errors. The grey band is its limit."
+    )
+    return Plate("local_exponent", caption + note, figure)
+
+
+def plateau(critical: xr.Dataset) -> Plate:
+    """Draw, close up, the three series whose limits are α, 1/ν and the ratio."""
+    points, note = pick_panels(critical, "critical_value")
+    figure, axes_list = panels(3)
+    series = {
+        "apparent_alpha": ("alpha", "local exponent", r"$\alpha$"),
+        "growth": ("crossover_exponent", r"growth exponent $1/\nu$", r"$1/\nu$"),
+        "apparent_ratio": ("ratio", "faster species / slower species", "ratio"),
+    }
+    for axes, (name, (limit, label, symbol)) in zip(axes_list, series.items(), strict=True):
+        for rank, point in enumerate(points):
+            colour, marker = PALETTE[rank % len(PALETTE)], "os"[rank // len(PALETTE)]
+            _points(axes, point.data, name, "time", marker, colour, title(point.parameters), np.inf)
+        if len(points) == 1:
+            _limit(
+                axes, _with_growth(points[0]) if name == "growth" else points[0].data, limit, symbol
+            )
+            axes.axvline(points[0].data["plateau_start"].item(), color="0.5", linestyle=":")
+        axes.set(xscale="log", xlabel="time $t$", ylabel=label)
+        if len(points) == 1 or axes is axes_list[0]:
+            axes.margins(y=0.15)
+            axes.legend(loc="lower right", ncols=1 + (len(points) > 5))
+    caption = (
+        "The cascade at the critical point, with one-sigma errors: the local exponent, the power "
+        "of time with which a small push grows, and the ratio of the two leading species."
+    )
+    if len(points) == 1:
+        caption += " Grey bands are the limits, and the plateau starts at the dotted line."
+    return Plate("plateau", caption + note, figure)
+
+
+def local_dimension(study: FractalStudy, fitted: xr.Dataset) -> Plate:
+    points, note = pick_panels(fitted, "fractal_dimension")
+    figure, axes_list = panels(len(points))
+    if len(points) == 1:
+        figure.set_size_inches(5.2, 3.4)
+    for axes, point in zip(axes_list, points, strict=True):
+        data = point.data.sel(length=slice(SHORTEST_LENGTH, None))
+        for name, marker, colour in (("gaps", "s", STREAM), ("boxes", "o", CASCADE)):
+            one = data.sel(estimator=name)
+            _points(axes, one, "local_dimension", "length", marker, colour, name)
+        _limit(axes, data, "fractal_dimension", "$D$")
+        for side in (-1, 1):
+            edge = data["fractal_dimension"].item() + side * PLATEAU_HALF_WIDTH
+            axes.axhline(edge, color="0.5", linestyle=":", linewidth=0.7)
+        row = {"epsilon": study.epsilon} if isinstance(study.epsilon, float) else point.parameters
+        axes.set(xscale="log", xlabel=r"length $\ell$", ylabel="local dimension", title=title(row))
+        axes.legend(loc="lower right")
+    who = "stationaries" if study.epsilon is None else "slow particles"
+    caption = (
+        "Local slopes of the occupied boxes of length ℓ, and of the gaps longer than ℓ, among the "
+        f"{who} that are alive at the critical point, with one-sigma errors. The grey band is "
+        "their limit, and the plateau is where the boxes stay between the dotted lines."
+    )
+    return Plate("local-dimension", caption + note, figure)
+
+
+def _with_growth(point: Panel) -> xr.Dataset:
+    nu, error = point.data["crossover_exponent"], point.data["crossover_exponent_error"]
+    return xr.Dataset({"crossover_exponent": 1 / nu, "crossover_exponent_error": error / nu**2})
+
+
+def _points(
+    axes: Axes,
+    data: xr.Dataset,
+    name: str,
+    along: str,
+    marker: str,
+    colour: str,
+    label: str,
+    largest_error: float = LARGEST_ERROR,
+) -> None:
+    error = data[f"{name}_error"].to_numpy()
+    shown = error < largest_error
+    x, y = data[along].to_numpy()[shown], data[name].to_numpy()[shown]
+    axes.errorbar(x, y, error[shown], fmt=marker, color=colour, label=label, lw=0.8, ms=2.8)
+
+
+def _limit(axes: Axes, data: xr.Dataset, name: str, symbol: str) -> None:
+    value, error = data[name].item(), data[f"{name}_error"].item()
+    label = f"{symbol} = {with_error(value, error)}"
+    axes.axhspan(value - error, value + error, color="0.75", linewidth=0.4, zorder=0, label=label)

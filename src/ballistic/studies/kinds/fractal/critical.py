@@ -1,0 +1,71 @@
+"""A `fractal` study by the method `cascade`: a search that goes on until the dimension is known."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from ballistic.analysis.cascade.dimension import QUANTITIES, critical_dimension
+from ballistic.analysis.fitting.result import Measured
+from ballistic.model.times import PAPER_WINDOW
+from ballistic.studies.assembly import on_grid
+from ballistic.studies.base import Estimate, Source, StudyResult
+from ballistic.studies.kinds.critical_point.line import Line
+from ballistic.studies.kinds.critical_point.search import Goal, run_together
+from ballistic.studies.kinds.critical_point.steered import Outcome, SteeredSearch, Target
+from ballistic.studies.values import sweep_values
+
+if TYPE_CHECKING:
+    from ballistic.studies.kinds.fractal.study import FractalStudy
+
+# Leaves more than three decades of length between the two ends at which the slopes bend.
+LEAST_TIME = 1e11
+
+
+def run_at_critical_point(study: FractalStudy, source: Source, seed: int) -> StudyResult:
+    """The cascades are those of a `critical-point` study of the same model, and are shared."""
+
+    def target(outcome: Outcome) -> list[Target]:
+        return [(_measure(outcome)[0]["fractal_dimension"], study.tolerance)]
+
+    vary = "p0" if study.epsilon is None else "p1"
+    rows = [{"epsilon": one} for one in sweep_values(study.epsilon)] if study.epsilon else [{}]
+    (t_max,) = sweep_values(study.t_max)
+    goal = Goal(
+        tolerance=math.inf,
+        alpha_tolerance=math.inf,
+        t_max=max(t_max, LEAST_TIME),
+        budget=study.budget,
+    )
+    searches = [
+        SteeredSearch(
+            line=line,
+            between=line.limits,
+            goal=goal,
+            spacing=study.spacing.build(),
+            seed=seed,
+            window=PAPER_WINDOW,
+            other_targets=target,
+        )
+        for line in (Line.symmetric(vary, row) for row in rows)
+    ]
+    run_together(searches, source)
+    estimates, parts = [], []
+    for search, row in zip(searches, rows, strict=True):
+        found = dict.fromkeys((*QUANTITIES, f"{vary}_critical"), Measured.unknown(search.status))
+        local = None
+        if search.outcome:
+            found, local = _measure(search.outcome)
+            found[f"{vary}_critical"] = search.outcome.critical_value
+        estimates += [
+            Estimate.of(name, one.unless(True, search.status), row) for name, one in found.items()
+        ]
+        parts.append(local)
+    axes = {"epsilon": study.epsilon} if isinstance(study.epsilon, tuple) else {}
+    return StudyResult(estimates, {"fractal": on_grid(axes, parts)})
+
+
+def _measure(outcome: Outcome) -> tuple[dict[str, Measured], xr.Dataset]:
+    return critical_dimension(outcome.large, outcome.small, outcome.fixed)
