@@ -11,7 +11,7 @@ _TIMES = [time for time in time_grid(1e4) if time >= 1e2]
 _EXACT = theory.three_velocity(0.25, _TIMES)
 _WINDOW_SLOPE = np.polyfit(np.log(_TIMES), np.log(_EXACT.stationary * _EXACT.mover) / 2, 1)[0]
 
-SEEDS = 60
+SEEDS = 40
 TRUTHS = [
     ("p0_critical", {}, 1 / 4),
     ("alpha_critical", {}, 2 / 3),

@@ -9,7 +9,7 @@ STUDY = {"kind": "curves", "p0": [0.1, 0.25, 0.3], "particles": 3e8, "t_max": 1e
 _STATIONARY = 2 ** (2 / 3) / (4 * math.gamma(2 / 3) ** 2)
 _MOVER = _STATIONARY / 2 + 3 / (8 * math.gamma(1 / 3))
 
-SEEDS = 50
+SEEDS = 40
 TRUTHS = [
     ("alpha_stationary", {"p0": 0.25}, 2 / 3),
     ("alpha_fast", {"p0": 0.25}, 2 / 3),

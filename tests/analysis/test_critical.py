@@ -61,6 +61,16 @@ def test_every_value_and_every_shorter_run_sharpens_the_point(noisy):
     assert max(more) < 0.8 * three
 
 
+def test_noise_in_the_sensitivity_does_not_pass_for_information(noisy):
+    values, pulls = [0.29, 0.30, 0.31], []
+    for seed in range(20):
+        data = family(noisy, values, point=0.303, alpha=0.7, seed=seed, particles=1e6, t_max=1e4)
+        found = analysis.critical_point(values, data)
+        pulls.append((found.critical_value - 0.303) / found.critical_value_error)
+    # Twenty unit Gaussians pass this root mean square with a chance of 0.6%.
+    assert np.sqrt(np.nanmean(np.square(pulls))) < 1.4
+
+
 def test_values_on_one_side_or_without_effect_give_no_point(noisy):
     values = [0.30, 0.305, 0.31]
     aside = analysis.critical_point(values, family(noisy, values, point=0.32, alpha=0.7))

@@ -14,6 +14,7 @@ from ballistic.analysis.critical.interpolation import interpolate, quadratic_ter
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import octave_indices, octaves
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
+from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
@@ -21,6 +22,9 @@ from ballistic.analysis.fitting.sample import Sample
 MOST_STEPS = 4
 # Beyond this many times the farthest of the longest runs, a quadratic says nothing.
 FARTHEST = 2.0
+# A sensitivity is one of these powers of time, times a polynomial in ln t whose coefficients fall
+# at one of these rates.
+GROWTHS, RATES, DEGREE = (0.2, 0.35, 0.5), (0.1, 0.3, 0.6), 8
 
 
 class Balance:
@@ -78,13 +82,29 @@ class Balance:
         step = np.average(late[0], axis=0, weights=(row_error(late) + 1e-30) ** -2) - self.reference
         for _ in range(MOST_STEPS):
             self._move(step)
-            fits = Extrapolation(self.edges, self.slopes, self._leading(self.gradient[0]))
+            smooth = np.array(
+                [
+                    [_smooth(self.edges, rows) for rows in curve.transpose(2, 0, 1)]
+                    for curve in self.gradient.swapaxes(0, 1)
+                ]
+            )
+            fits = Extrapolation(self.edges, self.slopes, self._leading(smooth.mT))
             offsets = [fits.limit(1 + k) for k in range(len(step))]
             step = np.array([offset.value for offset in offsets])
             if all(abs(offset.value) < offset.error for offset in offsets):
                 break
         places = zip(offsets, self.reference + step, strict=True)
         return fits, [replace(offset, value=float(place)) for offset, place in places]
+
+
+def _smooth(edges: Array, rows: Array) -> Array:
+    """Return a sensitivity on (row, octave) without its noise, which would pass for information."""
+    times = edges[1:] / edges[-1]
+    shapes = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, len(times)), DEGREE)
+    designs = np.repeat([times[:, None] ** growth * shapes for growth in GROWTHS], len(RATES), 0)
+    widths = np.abs(rows[0]).max() * np.tile(RATES, len(GROWTHS))[:, None] ** np.arange(DEGREE + 1)
+    fits = Fits(Sample.of(rows), designs, widths)
+    return fits.weights @ np.matvec(designs, fits.coefficients)
 
 
 def _slopes(run: Resampled, edges: Array) -> tuple[Array, Array]:

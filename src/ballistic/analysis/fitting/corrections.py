@@ -33,7 +33,8 @@ SIZES = np.array(
         [3, 3, 3, 3, 0.3, 3, 3, 3, 3],
     ]
 )
-# The cost of leaving out one slope, against 2 for a parameter (Neil and Sitison, 2024).
+# The cost of leaving out one slope, against 2 for a parameter. At Akaike's 2, a window's weight
+# would fall more slowly than its variance grows, and the shortest ones would set the error.
 DROP_COST = 3
 # Powers of a term that grows, as one does on the way from one power law to another.
 GROWTHS = (1 / 3, 1.0)
