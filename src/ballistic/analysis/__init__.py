@@ -9,6 +9,7 @@ _MODULES = {
     "decay.slopes": ("local_exponents", "window_exponents"),
     "decay.exponents": ("amplitude_ratio", "asymptotic_exponents"),
     "decay.fates": ("final_concentration",),
+    "decay.winner": ("winner",),
     "critical.point": ("critical_point",),
     "collapse": ("fit_collapse",),
     "fractal": ("count_positions", "fit_dimension", "fit_fractal", "local_dimensions"),

@@ -1,12 +1,14 @@
 """Numbers as a physicist prints them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 MISSING = "—"
 MOST_DIGITS = 10
+# Parameters that agree to this many digits are one point.
+PARAMETER_DIGITS = 12
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 SYMBOLS = {"p0": "p₀", "p1": "p₁", "epsilon": "ε", "p_plus": "p₊", "v_plus": "v₊"}
 
@@ -45,8 +47,35 @@ def with_error(value: float, error: float) -> str:
 
 
 def cell(value: Any) -> str:
-    """Return a parameter's value, whether a number or text."""
-    return plain(value) if isinstance(value, float) else str(value)
+    """Return a parameter's value in full, whether a number or text.
+
+    >>> cell(1.000001), cell(0.1 + 0.2), cell(1e8)
+    ('1.000001', '0.3', '10⁸')
+    """
+    if not isinstance(value, float):
+        return str(value)
+    exact = f"{value:.{PARAMETER_DIGITS}g}"
+    return plain(value, 6 if float(f"{value:g}") == float(exact) else PARAMETER_DIGITS)
+
+
+def short_labels(values: Sequence[float], digits: int) -> list[str]:
+    """Return parameters to `digits` digits or more, so that none passes for another number.
+
+    A rounded label never ends in 0, as it would next to a round number such as 1/4.
+
+    >>> short_labels([1 / 3, 0.250001], 3), short_labels([0.1231, 0.1232], 3)
+    (['0.333', '0.250001'], ['0.1231', '0.1232'])
+    """
+
+    def label(value: float) -> str:
+        for kept in range(digits, PARAMETER_DIGITS):
+            if not f"{value:.{kept - 1}e}".partition("e")[0].endswith("0"):
+                return f"{value:.{kept}g}"
+        return f"{value:.{PARAMETER_DIGITS}g}"
+
+    labels = [label(value) for value in values]
+    clear = len(set(labels)) == len(set(values)) or digits >= PARAMETER_DIGITS
+    return labels if clear else short_labels(values, digits + 1)
 
 
 def assignments(parameters: Mapping[str, Any]) -> str:

@@ -3,6 +3,7 @@
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from string import ascii_lowercase
 
 import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -50,6 +51,7 @@ def save_plates(
 def _save(plate: Plate, folder: Path) -> None:
     figure = plate.figure
     _drop_crowded_ticks(figure)
+    _letter_panels(figure)
     (folder / f"{plate.name}.png").write_bytes(compact_png(_pixels(figure)))
     # The layout is settled by now, and solving it again would take as long as drawing. The
     # context stops matplotlib from installing a placeholder engine, which costs a dry run.
@@ -58,6 +60,15 @@ def _save(plate: Plate, folder: Path) -> None:
     figure.savefig(
         folder / f"{plate.name}.pdf", dpi=PDF_RASTER_DPI, metadata={"CreationDate": None}
     )
+
+
+def _letter_panels(figure: Figure) -> None:
+    """Start the title of each panel with its letter, if there are several."""
+    lettered = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    for letter, axes in zip(ascii_lowercase, lettered if len(lettered) > 1 else (), strict=False):
+        heading, size = axes.get_title(), axes.title.get_fontsize()
+        axes.set_title("")
+        axes.set_title(f"({letter})  {heading}".rstrip(), loc="left", fontsize=size)
 
 
 def _drop_crowded_ticks(figure: Figure) -> None:

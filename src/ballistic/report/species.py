@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
+from ballistic.report.layout import spread
+from ballistic.report.numbers import short_labels
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, band
 
 MOST_PANELS = 12
 MOST_SPECIES = 8
+TITLE_DIGITS = 6
 LARGEST_RELATIVE_ERROR = 0.5
 SUBSCRIPTS = {
     "fast_left": "-",
@@ -32,14 +37,21 @@ class Panel:
 
 
 def title(parameters: Mapping[str, float]) -> str:
-    return ", ".join(f"${MATH[name]} = {value:.5g}$" for name, value in parameters.items())
+    """Return parameters as a figure shows them."""
+    return ", ".join(f"${MATH[name]} = {number(value)}$" for name, value in parameters.items())
+
+
+def number(value: float) -> str:
+    """Return a parameter's value for use between dollar signs."""
+    mantissa, _, exponent = short_labels([value], TITLE_DIGITS)[0].partition("e")
+    return rf"{mantissa}\times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
 def pick_panels(dataset: xr.Dataset, filled: str) -> tuple[list[Panel], str]:
     """Return evenly spread points at which `filled` has a value, and a note if some are left."""
     axes = dataset[filled].dims
     indices = np.argwhere(dataset[filled].notnull().to_numpy())
-    shown = np.linspace(0, len(indices) - 1, min(len(indices), MOST_PANELS)).round().astype(int)
+    shown = spread(len(indices), MOST_PANELS)
     points = (dataset.isel(dict(zip(axes, indices[k], strict=True))) for k in shown)
     note = (
         f" {len(shown)} of {len(indices):,} points are shown." if len(shown) < len(indices) else ""
@@ -47,11 +59,10 @@ def pick_panels(dataset: xr.Dataset, filled: str) -> tuple[list[Panel], str]:
     return [Panel({str(axis): p[axis].item() for axis in axes}, p) for p in points], note
 
 
-def each_species(curves: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, str]]]:
+def each_species(curves: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
     """Yield the species that occur, thinned if they are many, each with its line style."""
     occurs = np.flatnonzero((curves["concentration"] > 0).any("time"))
-    shown = np.linspace(0, len(occurs) - 1, min(len(occurs), MOST_SPECIES)).round().astype(int)
-    for rank, index in enumerate(occurs[shown]):
+    for rank, index in enumerate(occurs[spread(len(occurs), MOST_SPECIES)]):
         one = curves.isel(species=index)
         name, velocity = one["species"].item(), one["velocity"].item()
         fallback = SPECIES_COLOURS["stationary"] if velocity == 0 else _other_colour(rank)
@@ -61,7 +72,7 @@ def each_species(curves: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, str
                 "color": SPECIES_COLOURS.get(name, fallback),
                 "label": f"$c_{{{SUBSCRIPTS[name]}}}$"
                 if name in SUBSCRIPTS
-                else f"$v = {velocity:.3g}$",
+                else f"$v = {number(velocity)}$",
                 # Mirror images coincide, so the dashed one lets the other show through.
                 "linestyle": "--" if velocity > 0 else "-",
             },
@@ -81,10 +92,11 @@ def plot_concentrations(axes: Axes, curves: xr.Dataset) -> None:
         shown = (value > 0) & (error <= LARGEST_RELATIVE_ERROR * value)
         band(axes, times[shown], value[shown], error[shown], linewidth=1.8, **style)
     axes.set(xscale="log", yscale="log", xlabel="time $t$", ylabel="concentration $c(t)$")
-    axes.set_ylim(axes.get_ylim())
     for name, label, dashes in (("exact", "exact", "-"), ("mean_field", "mean field", ":")):
         variable = f"{name}_concentration"
         if variable in curves and curves[variable].notnull().any():
             for rank, (one, _) in enumerate(each_species(curves)):
                 theory = one[variable].where(one[variable] > 0)
-                axes.plot(times, theory, dashes, label=None if rank else label, **THEORY)
+                # Unlike `plot`, this leaves the axes' range to the data.
+                line = Line2D(times, theory, ls=dashes, label=None if rank else label, **THEORY)
+                axes.add_artist(line)

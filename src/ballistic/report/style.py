@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,10 @@ SPECIES_COLOURS = {
     "slow": "#E69F00",
     "impurity": "#CC79A7",
 }
+PHASE_COLOURS = SPECIES_COLOURS | {"undecided": "#DDDDDD"}
 THEORY: dict[str, Any] = {"color": "black", "linewidth": 0.7, "zorder": 5}
+# For a line that would otherwise hide symbols.
+BEHIND: dict[str, Any] = THEORY | {"zorder": 1}
 PANEL_INCHES = (3.4, 2.8)
 # The font ships with matplotlib, so a figure is the same on every machine.
 JOURNAL: dict[str, Any] = {
@@ -63,13 +67,37 @@ class Plate:
     figure: Figure
 
 
-def panels(count: int = 1, *, columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """Return a figure of `count` panels, each one journal column wide."""
+def panels(
+    count: int = 1,
+    *,
+    columns: int = 3,
+    inches: tuple[float, float] = PANEL_INCHES,
+    shared: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure of `count` panels, by default each one journal column wide."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    width, height = PANEL_INCHES
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    figure = Figure(figsize=(inches[0] * columns, inches[1] * rows), layout="constrained")
+    for index in range(count):
+        first = figure.axes[0] if shared and index else None
+        figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
+    return figure, figure.axes
+
+
+def shared_legend(figure: Figure) -> None:
+    """Put one legend for all panels above them, where no key can pass for a data point."""
+    keys = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if keys:
+        room = int(figure.get_figwidth() / (0.45 + 0.055 * max(map(_printed_length, keys))))
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=max(room, 1))
+
+
+def _printed_length(label: str) -> int:
+    return len(re.sub(r"\\[a-z]+", "x", label).translate(str.maketrans("", "", "${}_^")))
 
 
 def band(axes: Axes, x: NDArray, y: NDArray, error: NDArray, *, color: Any, **line: Any) -> None:

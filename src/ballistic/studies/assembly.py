@@ -8,6 +8,9 @@ import xarray as xr
 from ballistic.analysis.curves import describe, mean_curves
 from ballistic.studies.base import OK, Estimate
 
+# NumPy's kinds of array that hold text.
+TEXT = "OU"
+
 
 def point_curves(replicas: xr.Dataset) -> xr.Dataset:
     """Return mean curves, with what may differ between the points of a grid as variables."""
@@ -29,8 +32,8 @@ def on_grid(axes: Mapping[str, Sequence[float]], parts: Sequence[xr.Dataset | No
     joined = {
         name: np.full(
             (len(parts), *(len(labels[dim]) for dim in variable.dims)),
-            "" if variable.dtype == object else np.nan,
-            dtype=object if variable.dtype == object else float,
+            "" if variable.dtype.kind in TEXT else np.nan,
+            dtype=object if variable.dtype.kind in TEXT else float,
         )
         for name, variable in (present[0].data_vars.items() if present else ())
     }
@@ -54,7 +57,7 @@ def on_grid(axes: Mapping[str, Sequence[float]], parts: Sequence[xr.Dataset | No
 
 
 def _union(labels: list[np.ndarray]) -> np.ndarray:
-    if labels[0].dtype != object:
+    if labels[0].dtype.kind not in TEXT:
         return np.unique(np.concatenate(labels))
     return np.array(list(dict.fromkeys(np.concatenate(labels))), dtype=object)
 

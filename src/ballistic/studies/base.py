@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 from pydantic import Field
 
 from ballistic.analysis.fitting.status import OK, Cause, Status
+from ballistic.analysis.text import with_plain_text
 from ballistic.sampling import Request, sample_replicas
 from ballistic.studies.values import Settings, StudyName
 
@@ -63,6 +64,10 @@ class StudyResult:
 
     estimates: Sequence[Estimate]
     datasets: Mapping[str, xr.Dataset]
+
+    def __post_init__(self) -> None:
+        plain = {key: with_plain_text(dataset) for key, dataset in self.datasets.items()}
+        object.__setattr__(self, "datasets", plain)
 
 
 class Study(Settings):

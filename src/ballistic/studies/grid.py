@@ -91,6 +91,11 @@ class ModelGrid(Settings):
         """Return the parameters given as a list or range: the dimensions of the outputs."""
         return {k: sweep for k, sweep in self.parameters().items() if isinstance(sweep, tuple)}
 
+    def fixed(self) -> dict[str, float]:
+        """Return the parameters that have a single value."""
+        sweeps = {name: sweep_values(sweep) for name, sweep in self.parameters().items()}
+        return {name: values[0] for name, values in sweeps.items() if len(values) == 1}
+
     def grid(self) -> list[GridPoint]:
         """Return every combination, the last of `axes` varying fastest."""
         sweeps = self.parameters()

@@ -100,7 +100,9 @@ def _write_dataset(path: Path, dataset: Any) -> None:
     with warnings.catch_warnings():
         # Zarr warns on writing consolidated metadata, and xarray on reading without it.
         warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
-        dataset.drop_encoding().to_zarr(path, mode="w", zarr_format=3, consolidated=True)
+        # Zarr's other type for text comes back as one that breaks `idxmax` and `where`.
+        warnings.filterwarnings("ignore", message=r"The data type \(FixedLengthUTF32")
+        dataset.to_zarr(path, mode="w", zarr_format=3, consolidated=True)
 
 
 def _write_estimates(path: Path, estimates: Sequence[Estimate]) -> None:

@@ -10,12 +10,11 @@ from ballistic import theory
 from ballistic.analysis.cascade.dimension import PLATEAU_HALF_WIDTH
 from ballistic.report.numbers import with_error
 from ballistic.report.species import Panel, pick_panels, title
-from ballistic.report.style import PALETTE, THEORY, Plate, panels
+from ballistic.report.style import BEHIND, PALETTE, Plate, panels
 from ballistic.studies.kinds.critical_point import CriticalPointStudy
 from ballistic.studies.kinds.fractal import FractalStudy
 
 CASCADE, STREAM, WINDOW = PALETTE[0], PALETTE[1], PALETTE[3]
-BEHIND: dict[str, Any] = THEORY | {"zorder": 1}
 FIRST_TIME = 1.0
 # The axis shows this much below and above the limit; the early slopes lie further down.
 BELOW, ABOVE = 0.2, 0.05

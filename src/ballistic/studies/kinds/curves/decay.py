@@ -49,6 +49,11 @@ def analyse_point(
 
     fits = analysis.asymptotic_exponents(pooled)
     estimates = [*_exponents(fits, parameters), *_limits(data, pooled, mixture, parameters)]
+    fits["winner"] = analysis.winner(pooled)
+    final = next((row for row in estimates if row.quantity == "c0_final"), None)
+    fits["c0_final"], fits["c0_final_error"] = (
+        (final.value, final.error) if final else (np.nan,) * 2
+    )
     if window:
         fitted = analysis.window_exponents(pooled, window)
         estimates += [

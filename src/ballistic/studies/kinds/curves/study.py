@@ -122,4 +122,5 @@ class CurvesStudy(ModelGrid, Study):
         joined = with_velocity_coordinate(on_grid(self.axes(), curves))
         joined["possible"] = joined["particles"].notnull()
         joined["possible"].attrs = {"long_name": "whether the fractions add up to 1 or less"}
-        return StudyResult(estimates, {"curves": joined, "fits": on_grid(self.axes(), fits)})
+        fitted = on_grid(self.axes(), fits).assign(possible=joined["possible"].variable)
+        return StudyResult(estimates, {"curves": joined, "fits": fitted})

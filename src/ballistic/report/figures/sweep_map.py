@@ -1,0 +1,200 @@
+"""The map of a sweep: which group wins at each point, and how each decays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from ballistic import theory
+from ballistic.analysis.decay.winner import UNDECIDED
+from ballistic.analysis.fitting.status import Cause, Status
+from ballistic.report.layout import Layout, spread
+from ballistic.report.numbers import short_labels
+from ballistic.report.species import MATH, title
+from ballistic.report.style import PHASE_COLOURS, SPECIES_COLOURS, THEORY, Plate, panels
+from ballistic.studies.kinds.curves import CurvesStudy
+
+MOST_PANELS = 4
+MOST_TICKS = 8
+MAP_INCHES = (2.7, 2.3)
+EXPONENTS = ScalarMappable(Normalize(0, 1.25), colormaps["viridis"])
+# The exponent that stands for each fate that is no power law.
+LIMITS = {Cause.SATURATES: 0.0, Cause.FASTER: np.inf}
+MARKS: dict[str, dict[str, Any]] = {
+    UNDECIDED: {"marker": "$?$", "color": "black", "mew": 0},
+    "impossible: fractions above 1": {"marker": "x", "color": "0.6", "mew": 0.7},
+    "saturates": {"marker": "s", "color": "0.3", "mfc": "white", "mew": 0.4},
+    "faster than a power": {"marker": "^", "color": "black", "mew": 0},
+}
+DOUBT, IMPOSSIBLE, SATURATES, FASTER = MARKS
+
+
+def sweep_map(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, layout: Layout) -> Plate:
+    """Draw a sweep, from datasets that are sorted and hold only the axes of `layout`."""
+    causes = np.vectorize(lambda text: Status(text).cause, otypes=[object])(fits["status"].values)
+    alpha, limiting = fits["alpha"].to_numpy(), np.zeros(causes.shape, bool)
+    for cause, limit in LIMITS.items():
+        alpha = np.where(causes == cause, limit, alpha)
+        limiting |= causes == cause
+    fits = fits.assign(
+        alpha=fits["alpha"].copy(data=alpha),
+        doubtful=(fits["status"] != "") & (causes != Cause.OK) & ~limiting,
+    )
+    if layout.upward is None:
+        return _along_a_line(study, fits, curves, layout.swept[0])
+    return _over_a_plane(study, fits, layout)
+
+
+def _along_a_line(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, along: str) -> Plate:
+    figure, (left, right) = panels(2)
+    figure.set_figheight(3.3)
+    x, winners = fits[along].to_numpy(), fits["winner"].to_numpy()
+    for group in fits["species"].to_numpy():
+        _exponents(left, x, fits.sel(species=group), str(group))
+    left.set(ylabel=r"decay exponent $\alpha$", ylim=(-0.08, min(max(left.get_ylim()[1], 1.3), 4)))
+    _final_concentrations(right, study, fits, curves, along)
+    middles = (x[1:] + x[:-1]) / 2
+    edges = np.concatenate([[2 * x[0] - middles[0]], middles, [2 * x[-1] - middles[-1]]])
+    changes = np.flatnonzero(np.append(True, winners[1:] != winners[:-1]))
+    for axes in (left, right):
+        for start, stop in zip(changes, [*changes[1:], len(x)], strict=True):
+            axes.axvspan(edges[start], edges[stop], **_shade(winners[start]))
+        axes.set(xlabel=f"${MATH[along]}$", xlim=edges[[0, -1]], title=title(study.fixed()))
+    keys: list[Any] = left.get_legend_handles_labels()[0] + right.get_legend_handles_labels()[0]
+    names = {"": IMPOSSIBLE, UNDECIDED: UNDECIDED}
+    keys += [Patch(label=names.get(w, f"{w} wins"), **_shade(w)) for w in dict.fromkeys(winners)]
+    figure.legend(handles=keys, loc="outside lower center", ncols=5)
+    caption = (
+        "(a) Each group's decay exponent as t → ∞, with one-sigma errors. Open symbols are not to "
+        "be quoted; 0 means that the group saturates, and a triangle at the top that it falls "
+        "faster than a power. (b) What is left of each group at the end. The background shows "
+        "which group outlasts the others."
+    )
+    return Plate("map", caption, figure)
+
+
+def _shade(winner: str) -> dict[str, Any]:
+    if not winner:
+        return {"facecolor": "none", "edgecolor": "0.8", "hatch": "xx", "linewidth": 0}
+    opacity = 0.7 if winner == UNDECIDED else 0.14
+    return {"facecolor": to_rgba(PHASE_COLOURS[winner], opacity), "linewidth": 0, "zorder": 0}
+
+
+def _exponents(axes: Axes, x: NDArray, fits: xr.Dataset, group: str) -> None:
+    alpha, error, doubtful = (fits[n].to_numpy() for n in ("alpha", "alpha_error", "doubtful"))
+    colour = SPECIES_COLOURS[group]
+    for chosen, face, label in ((~doubtful, colour, group), (doubtful, "white", None)):
+        chosen = chosen & np.isfinite(alpha)
+        style: dict[str, Any] = {"fmt": "o", "color": colour, "mfc": face, "lw": 0.8}
+        axes.errorbar(x[chosen], alpha[chosen], error[chosen], label=label, **style)
+    faster = x[np.isinf(alpha)]
+    axes.plot(faster, 0 * faster + 0.97, "^", color=colour, transform=axes.get_xaxis_transform())
+
+
+def _final_concentrations(
+    axes: Axes, study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, along: str
+) -> None:
+    # Cascades end at different times.
+    reached = curves["concentration"].notnull().any("species") | ~curves["possible"]
+    last = curves.isel(time=np.flatnonzero(reached.all(along))[-1])
+    x, species = fits[along].to_numpy(), curves["species"].to_numpy().tolist()
+    for group in fits["species"].to_numpy():
+        one = last.sel(species=group if group in species else f"{group}_right")
+        value = one["concentration"].where(one["concentration"] > 0)
+        colour = SPECIES_COLOURS[group]
+        axes.errorbar(x, value, one["concentration_error"], fmt="o-", color=colour, lw=0.6)
+    if fits["c0_final"].notnull().any():
+        final, error = fits["c0_final"], fits["c0_final_error"]
+        axes.errorbar(x, final, error, fmt="ks", mfc="none", ms=6, lw=0.6, label=r"$c_0(\infty)$")
+    if (last["concentration"] > 0).any():
+        axes.set_yscale("log")
+    axes.set(ylim=axes.get_ylim(), ylabel=f"concentration at $t = {float(last['time']):.12g}$")
+    solved = study.family == "symmetric" and not study.fixed().get("p1") and along == "p0"
+    if solved and study.spacing.law == "poisson" and x[-1] > theory.P0_CRITICAL:
+        p0 = np.linspace(theory.P0_CRITICAL, x[-1], 400)[1:]
+        axes.plot(p0, (2 * np.sqrt(p0) - 1) ** 2, label=r"exact $c_0(\infty)$", **THEORY)
+
+
+def _over_a_plane(study: CurvesStudy, fits: xr.Dataset, layout: Layout) -> Plate:
+    across, upward, *_ = layout.swept
+    sheets, note = [(study.fixed(), fits)], ""
+    if name := layout.panels:
+        count = fits.sizes[name]
+        chosen = (fits.isel({name: index}) for index in spread(count, MOST_PANELS))
+        sheets = [({name: one[name].item()}, one) for one in chosen]
+        note = f" {len(sheets)} of {count} values of {name} are shown." * (count > len(sheets))
+    groups = fits["species"].to_numpy().tolist()
+    rows = 1 + len(groups)
+    columns = len(sheets) if layout.panels else 2 if rows == 4 else rows
+    figure, every = panels(rows * len(sheets), columns=columns, inches=MAP_INCHES)
+    marked = set()
+    for index, axes in enumerate(every):
+        row, sheet = divmod(index, len(sheets))
+        where, data = sheets[sheet][0], sheets[sheet][1].transpose(upward, across, ...)
+        if row == 0:
+            heading, (colours, marks) = "winner", _phase_cells(data)
+        else:
+            group = groups[row - 1]
+            heading, (colours, marks) = f"α, {group}", _exponent_cells(data.sel(species=group))
+        marked |= _cells(axes, colours, marks | {IMPOSSIBLE: ~data["possible"].to_numpy()})
+        axes.set_title(", ".join(filter(None, [heading, title(where)])))
+        _ticks(axes.xaxis, data[across])
+        _ticks(axes.yaxis, data[upward])
+    exponents = every[len(sheets) :]
+    figure.colorbar(
+        EXPONENTS, ax=exponents, label=r"decay exponent $\alpha$", extend="max", aspect=35
+    )
+    keys: list[Any] = [
+        Patch(color=PHASE_COLOURS[group], label=f"{group} wins")
+        for group in groups
+        if (fits["winner"] == group).any()
+    ]
+    keys += [Line2D([], [], ls="", ms=5, label=n, **MARKS[n]) for n in MARKS if n in marked]
+    figure.legend(handles=keys, loc="outside upper center", ncols=7 if columns > 2 else 4)
+    caption = (
+        "Which group outlasts the others, and each group's decay exponent α as t → ∞, with one "
+        "cell for each point. A question mark means undecided: a colour beneath it tells how far "
+        "the fit got, and is not to be quoted. A cell is blank where the group is absent."
+    )
+    return Plate("map", caption + note, figure)
+
+
+def _phase_cells(fits: xr.Dataset) -> tuple[NDArray, dict[str, NDArray]]:
+    winners = fits["winner"].to_numpy()
+    colours = [[to_rgba(PHASE_COLOURS.get(name, "white")) for name in row] for row in winners]
+    return np.array(colours), {DOUBT: winners == UNDECIDED}
+
+
+def _exponent_cells(fits: xr.Dataset) -> tuple[NDArray, dict[str, NDArray]]:
+    alpha, doubtful = fits["alpha"].to_numpy(), fits["doubtful"].to_numpy()
+    colours = EXPONENTS.to_rgba(np.minimum(alpha, 1e3))
+    colours[doubtful, 3] = 0.55
+    colours[doubtful & np.isnan(alpha)] = to_rgba(PHASE_COLOURS[UNDECIDED])
+    return colours, {DOUBT: doubtful, SATURATES: alpha == 0, FASTER: np.isinf(alpha)}
+
+
+def _cells(axes: Axes, colours: NDArray, marks: Mapping[str, NDArray]) -> set[str]:
+    """Draw a map, and return the names of the marks that it has."""
+    axes.imshow(colours, origin="lower", aspect="auto", interpolation="none")
+    size = min(5.0, 70 / max(colours.shape[:2]))
+    for name, chosen in marks.items():
+        axes.plot(*np.nonzero(chosen)[::-1], ls="", ms=size, **MARKS[name])
+    axes.tick_params(direction="out", top=False, right=False, length=2, labelsize=7)
+    return {name for name, chosen in marks.items() if chosen.any()}
+
+
+def _ticks(axis: Axis, values: xr.DataArray) -> None:
+    labels = short_labels(values.to_numpy().tolist(), 3)
+    most = min(MOST_TICKS, 32 // max(map(len, labels))) if isinstance(axis, XAxis) else MOST_TICKS
+    places = range(0, len(labels), -(-len(labels) // most))
+    axis.set_ticks(places, [labels[place] for place in places])
+    axis.set_label_text(f"${MATH[str(values.name)]}$")
