@@ -1,7 +1,5 @@
 """Figures of the studies that steer a cascade to a critical point."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ballistic.model import MAX_CASCADE_TIME, Distribution, Mixture, time_grid
+from ballistic.model import MAX_CASCADE_TIME, Distribution, time_grid
 from ballistic.model.levels import check_cascade
 from ballistic.sampling import Request, make_point
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
-from ballistic.studies.grid import ModelGrid, SpacingSettings
+from ballistic.studies.grid import GridPoint, ModelGrid, SpacingSettings
 from ballistic.studies.kinds.curves.cascades import cascade_requests
 from ballistic.studies.values import Method, MethodTime, Number, Particles, Window
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ballistic.analysis.fitting.result import Measured
+    from ballistic.studies.kinds.curves.decay import PointAnalysis
 
 IMPOSSIBLE = "impossible: the fractions add up to more than 1"
 
@@ -80,43 +82,41 @@ class CurvesStudy(ModelGrid, Study):
         point = make_point(distribution, t_max=self.t_max, seed=seed, spacing=spacing)
         return [Request.for_particles(point, self.particles)]
 
-    def _replicas(
-        self, counts: Iterator[xr.Dataset], mixture: Mixture
-    ) -> tuple[xr.Dataset, dict[str, Measured]]:
-        """Take one point's counts. Return its curves, and what there is to say about them."""
+    def _analyse(self, point: GridPoint, counts: list[xr.Dataset]) -> PointAnalysis | None:
         from ballistic.analysis.cascade.curves import join_curves
         from ballistic.analysis.curves import replica_curves
+        from ballistic.studies.kinds.curves.decay import analyse_point
 
-        stream = replica_curves(next(counts), mixture)
-        if self.method == "stream":
-            return stream, {}
-        return join_curves(stream, next(counts), next(counts), mixture, self.t_max)
+        if point.mixture is None:
+            return None
+        replicas = replica_curves(counts[0], point.mixture)
+        notes: dict[str, Measured] = {}
+        if self.method == "cascade":
+            replicas, notes = join_curves(replicas, counts[1], counts[2], point.mixture, self.t_max)
+        found = analyse_point(
+            replicas,
+            point.mixture,
+            point.parameters,
+            poisson=self.spacing.law == "poisson",
+            window=self.fit_window,
+            slope_span=self.slope_span,
+            mean_field=self.mean_field,
+        )
+        found.estimates.extend(Estimate.of(*note, point.parameters) for note in notes.items())
+        return found
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.studies.assembly import on_grid, with_velocity_coordinate
-        from ballistic.studies.kinds.curves.decay import analyse_point
+        from ballistic.studies.spreading import spread
 
-        counts, grid = source.fetch(self.requests(seed)), self.grid()
+        requests, grid = self.requests(seed), self.grid()
+        counts = source.fetch(requests)
+        each = len(requests) // sum(point.mixture is not None for point in grid)
+        calls = ((point, list(islice(counts, each if point.mixture else 0))) for point in grid)
         estimates, curves, fits = [], [], []
-        for point in grid:
-            found = None
-            if point.mixture is None:
-                nan = float("nan")
-                estimates.append(Estimate("point", nan, nan, IMPOSSIBLE, point.parameters))
-            else:
-                replicas, notes = self._replicas(counts, point.mixture)
-                found = analyse_point(
-                    replicas,
-                    point.mixture,
-                    point.parameters,
-                    poisson=self.spacing.law == "poisson",
-                    window=self.fit_window,
-                    slope_span=self.slope_span,
-                    mean_field=self.mean_field,
-                )
-                estimates += found.estimates + [
-                    Estimate.of(name, one, point.parameters) for name, one in notes.items()
-                ]
+        for point, found in zip(grid, spread(self._analyse, calls), strict=True):
+            impossible = Estimate("point", math.nan, math.nan, IMPOSSIBLE, point.parameters)
+            estimates += found.estimates if found else [impossible]
             curves.append(found.curves if found else None)
             fits.append(found.fits if found else None)
         joined = with_velocity_coordinate(on_grid(self.axes(), curves))
