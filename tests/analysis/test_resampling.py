@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ballistic.analysis.fitting.resampling import jackknife, leave_one_out
+from ballistic.analysis.fitting.resampling import jackknife, resample
 from ballistic.errors import InputError
 
 
@@ -26,4 +26,4 @@ def test_unequal_blocks_and_several_points_keep_the_variance():
 
 def test_one_replica_has_no_error_bar():
     with pytest.raises(InputError, match="at least 2 replicas"):
-        leave_one_out([[1.0]])
+        resample([[[1.0]]])

@@ -52,9 +52,8 @@ class Balance:
         self._move(0 * self.reference)
 
     def _move(self, step: Array) -> None:
-        self.reference = self.reference + step / max(
-            1.0, float(self.radius(self.reference + step)) / FARTHEST
-        )
+        overshoot = float(self.radius(self.reference + step)) / FARTHEST
+        self.reference = self.reference + step / max(1.0, overshoot)
         offsets = self.positions - self.reference
         self.slopes, self.gradient = interpolate(offsets, self._runs, self._variances)
 
@@ -67,9 +66,8 @@ class Balance:
         inverse = np.linalg.pinv(self._leading(self.gradient[0]).swapaxes(0, 1))
         solution = np.matvec(inverse, self.slopes[0].T)
         # To first order, noise moves the slopes at the solution, and the solution follows.
-        rows = np.matvec(
-            inverse, (self.slopes + np.vecdot(self.gradient - self.gradient[0], solution[:, 1:])).mT
-        )
+        moved = self.slopes + np.vecdot(self.gradient - self.gradient[0], solution[:, 1:])
+        rows = np.matvec(inverse, moved.mT)
         return self.reference + rows[..., 1:], rows[..., 0]
 
     @staticmethod
@@ -82,13 +80,9 @@ class Balance:
         step = np.average(late[0], axis=0, weights=(row_error(late) + 1e-30) ** -2) - self.reference
         for _ in range(MOST_STEPS):
             self._move(step)
-            smooth = np.array(
-                [
-                    [_smooth(self.edges, rows) for rows in curve.transpose(2, 0, 1)]
-                    for curve in self.gradient.swapaxes(0, 1)
-                ]
-            )
-            fits = Extrapolation(self.edges, self.slopes, self._leading(smooth.mT))
+            sensitivities = self.gradient.transpose(1, 3, 0, 2)
+            smooth = [[_smooth(self.edges, rows) for rows in curve] for curve in sensitivities]
+            fits = Extrapolation(self.edges, self.slopes, self._leading(np.array(smooth).mT))
             offsets = [fits.limit(1 + k) for k in range(len(step))]
             step = np.array([offset.value for offset in offsets])
             if all(abs(offset.value) < offset.error for offset in offsets):
@@ -115,7 +109,6 @@ def _slopes(run: Resampled, edges: Array) -> tuple[Array, Array]:
     slopes = np.zeros((len(run.rows), len(curves), len(edges) - 1))
     slopes[..., :count] = np.stack([curve[:, :count] for curve in curves], axis=1)
     variance = np.full(len(edges) - 1, np.inf)
-    variance[:count] = (
-        Sample.of(slopes[:, 1, :count] - slopes[:, 0, :count]).covariance.diagonal() / 2
-    )
+    gap = Sample.of(slopes[:, 1, :count] - slopes[:, 0, :count])
+    variance[:count] = gap.covariance.diagonal() / 2
     return slopes, variance

@@ -17,22 +17,16 @@ Array = NDArray[np.float64]
 MAX_BLOCKS = 64
 
 
-def leave_one_out(replicas: ArrayLike, blocks: int = MAX_BLOCKS) -> Array:
-    """Return the mean over the first axis with each of up to `blocks` blocks left out in turn.
-
-    Blocks may differ in size by one replica. The shifts from the full mean are scaled so that
-    the error is right all the same.
-    """
-    values = np.asarray(replicas, dtype=float)
+def _shifts(values: Array, blocks: int) -> Array:
+    """Return how the mean moves as each block is left out, scaled to add up to its variance."""
     count = len(values)
     if count < 2:
         raise InputError(f"an error bar needs at least 2 replicas, but there are {count}")
     blocks = min(blocks, count)
     starts = np.arange(blocks) * count // blocks
     sizes = np.diff(starts, append=count).reshape(-1, *[1] * (values.ndim - 1))
-    mean = values.mean(axis=0)
-    excess = np.add.reduceat(values - mean, starts, axis=0)
-    return mean - excess / np.sqrt(sizes * (count - sizes) * (blocks - 1))
+    excess = np.add.reduceat(values - values.mean(axis=0), starts, axis=0)
+    return -excess / np.sqrt(sizes * (count - sizes) * blocks)
 
 
 def resample(points: Sequence[ArrayLike], blocks: int = MAX_BLOCKS) -> list[Array]:
@@ -41,15 +35,12 @@ def resample(points: Sequence[ArrayLike], blocks: int = MAX_BLOCKS) -> list[Arra
     Row 0 holds the plain means. Every other row leaves out one block of one point. Any smooth
     calculation done row by row ends in rows from which `row_error` gives the error.
     """
-    means = [np.asarray(point, dtype=float).mean(axis=0) for point in points]
-    samples = [leave_one_out(point, blocks) for point in points]
-    total = 1 + sum(map(len, samples))
-    rows, start = [], 1
-    for mean, sample in zip(means, samples, strict=True):
-        shifted = np.repeat(mean[np.newaxis], total, axis=0)
-        shifted[start : start + len(sample)] += (sample - mean) * np.sqrt(1 - 1 / len(sample))
-        rows.append(shifted)
-        start += len(sample)
+    arrays = [np.asarray(point, dtype=float) for point in points]
+    shifts = [_shifts(array, blocks) for array in arrays]
+    ends = 1 + np.cumsum([len(own) for own in shifts])
+    rows = [np.repeat(array.mean(axis=0, keepdims=True), ends[-1], axis=0) for array in arrays]
+    for means, own, end in zip(rows, shifts, ends, strict=True):
+        means[end - len(own) : end] += own
     return rows
 
 

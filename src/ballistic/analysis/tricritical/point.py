@@ -55,7 +55,7 @@ def tricritical_point(
         `apparent_error`, the estimate from one octave with its drift left in. The attribute
         `status` is ``ok``, or says why the value is not to be trusted.
     """
-    _check(points)
+    _check(points, earlier)
     times, every = _last_octaves(points[0]["time"].to_numpy()), [*points, *earlier]
     runs = [Resampled.of(point) for point in every]
     positions = np.array([[float(point[name]) for name in PARAMETERS] for point in every])
@@ -76,10 +76,10 @@ def tricritical_point(
     return _result(place, apparent, times, status)
 
 
-def _check(points: Sequence[xr.Dataset]) -> None:
+def _check(points: Sequence[xr.Dataset], earlier: Sequence[xr.Dataset]) -> None:
     if len(points) < FEWEST:
         raise InputError(f"there are {len(points)} compositions; give {FEWEST} or more")
-    for index, point in enumerate(points):
+    for index, point in enumerate([*points, *earlier]):
         missing = [name for name in ("concentration", "p0", "p_plus") if name not in point]
         if missing:
             raise InputError(f"dataset {index} has no {missing[0]}; assign it")
@@ -89,7 +89,8 @@ def _check(points: Sequence[xr.Dataset]) -> None:
                 f"the concentration of dataset {index} is on {sizes}; "
                 "give three species on (replica, species, time)"
             )
-        if not np.array_equal(point["time"], points[0]["time"]):
+        shared = slice(None if index < len(points) else sizes["time"])
+        if not np.array_equal(point["time"], points[0]["time"][shared]):
             raise InputError(f"dataset {index} has other times than the first; use one t_max")
 
 
