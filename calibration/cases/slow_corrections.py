@@ -8,7 +8,7 @@ import numpy as np
 from ballistic import analysis
 from calibration.synthetic import noisy, power_law, result
 
-SEEDS = 100
+SEEDS = 200
 FACTORS = {
     "1 + 0.3·u^(−1/4) − 0.8·u^(−1/2)": lambda t, a: (
         1 + 0.3 / (1 + t) ** 0.25 - 0.8 / (1 + t) ** 0.5
