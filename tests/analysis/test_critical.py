@@ -91,3 +91,13 @@ def test_bad_input_is_named(noisy):
         analysis.critical_point([0.1, 0.3, 0.2], data)
     with pytest.raises(InputError, match="two rival species"):
         analysis.critical_point([0.1, 0.2, 0.3], [point.isel(species=[0]) for point in data])
+
+
+def test_the_fit_that_is_drawn_follows_the_drift(noisy):
+    values = 0.4 + np.array([-0.008, 0.002, 0.012])
+    found = analysis.critical_point(values, family(noisy, values, point=0.4, alpha=0.7))
+    found = found.dropna("time", subset=["fitted_value"])
+    for name, limit in (("value", found.critical_value), ("alpha", found.alpha)):
+        apparent, error = found[f"apparent_{name}"], found[f"apparent_{name}_error"]
+        assert (((apparent - found[f"fitted_{name}"]) / error) ** 2).mean() < 3
+        assert (((apparent - limit) / error) ** 2).mean() > 30

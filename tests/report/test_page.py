@@ -8,9 +8,12 @@ from PIL import Image
 from ballistic.errors import BallisticError
 from ballistic.report import page as page_module
 from ballistic.report.claims import Claim, Evidence, Quoted, Standing, Topic
+from ballistic.report.figures import curves as curve_figures
 from ballistic.report.images import embed
 from ballistic.report.page import read_verdicts, write_report
-from ballistic.studies import Estimate
+from ballistic.report.plates import save_plates
+from ballistic.studies import Estimate, InProcess, study_class
+from ballistic.studies.outputs import StudyOutput
 
 MARKUP = '</script><b id="bold">{{ 1 + 1 }} & "quoted"</b>'
 GRID = {"p0": [0.1, 0.8], "p1": [0.1, 0.2, 0.5], "epsilon": 0.5}
@@ -95,14 +98,18 @@ def test_a_missing_figure_is_named_and_the_old_report_stays(report, sweep_output
     assert path.read_text(encoding="utf-8").endswith("</html>")
 
 
-def test_claims_lead_and_say_which_value_was_judged(report, sweep_output, visit, one_claim):
+def test_answers_lead_and_claims_say_which_value_was_judged(report, sweep_output, visit, one_claim):
     page = visit(report(sweep_output(name="étude", **GRID)))
-    assert page.locator("main section").first.get_attribute("id") == "claims"
+    sections = page.locator("main section").evaluate_all("all => all.map(one => one.id)")
+    assert sections == ["answers", "claims", "study-étude"]
+    assert page.locator(".answers .value").first.inner_text() == "0.00 ± 0.10"
+    assert page.locator("#answers img").evaluate("image => image.naturalWidth") == 2040
+    assert page.locator("#answers img").bounding_box()["y"] < 300
     cells = page.locator(".finding td").all_inner_texts()
     assert cells[1:4] == ["0.5", "0", "0.00 ± 0.10"]
     assert re.fullmatch(r"disagrees\s+on the paper’s figure; on the exact value: agrees", cells[4])
     page.locator(".finding a").click()
-    assert page.locator(":target img").evaluate("image => image.naturalWidth") == 2040
+    assert page.locator(":target .estimates").is_visible()
 
 
 def test_a_program_reads_the_verdicts_and_only_claims_are_tallied(
@@ -128,6 +135,71 @@ def test_a_program_reads_the_verdicts_and_only_claims_are_tallied(
     ]
     assert [read[0][key] for key in ("study", "quantity", "value")] == ["sweep", "toy", 0]
     assert "disagrees: 1<" in path.read_text(encoding="utf-8")
+
+
+def cut_off(page):
+    return page.locator("html, .scroll, pre").evaluate_all(
+        "all => all.filter(one => one.scrollWidth > one.clientWidth).map(one => one.outerHTML)"
+    )
+
+
+def test_what_does_not_simply_agree_comes_first_and_the_rest_is_folded(
+    report, sweep_output, visit, monkeypatch
+):
+    output = sweep_output(**GRID)
+    claims = [
+        Claim(Topic.TWO_VELOCITIES, "fine", Quoted.written("0"), resolution=1),
+        Claim(Topic.TWO_VELOCITIES, "vague", Quoted.written("0.1")),
+        Claim(Topic.SCALING, "c₀ ∼ t^(−2/3)", Quoted.written("5")),
+    ]
+    findings = [one for c in claims for one in c.against(Evidence([output]).rows("toy", "toy"))]
+    monkeypatch.setattr(page_module, "all_findings", lambda outputs: findings)
+    page = visit(report(output))
+    shown = page.locator(".finding .verdict:visible").all_inner_texts()
+    assert shown == ["disagrees", "undecided at this budget"]
+    assert page.locator(".finding sup").inner_text() == "−2/3"
+    page.get_by_text("Borne out (1)").click()
+    assert page.locator(".finding:visible").count() == 3
+
+
+@pytest.fixture(scope="module")
+def mapped(tmp_path_factory):
+    """A real sweep, out of order, with its map."""
+    folder = tmp_path_factory.mktemp("mapped")
+    grid = {"p0": [0.6, 0.05, 0.3], "p1": [0, 0.1, 0.6], "epsilon": [0.5, 0.5000001]}
+    study = study_class("curves")(name="phases", particles=1, t_max=64, **grid)
+    result = study.run(InProcess(), 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(curve_figures, "draw", lambda *a, draw=curve_figures.draw: [next(draw(*a))])
+        figures = save_plates(study, result, folder)
+    return StudyOutput(study, result, {}, folder, figures)
+
+
+@pytest.mark.parametrize("width", [1280, 400])
+def test_a_sweep_opens_with_its_phases_and_a_click_shows_a_point(report, mapped, visit, width):
+    page = visit(report(mapped), width)
+    first = page.locator(".cells").first.bounding_box()
+    assert first["y"] + first["height"] < 800
+    assert page.locator(".cells button").count() == 18
+    assert page.get_by_title("impossible").count() == 2
+
+    page.get_by_title("p₀ = 0.6, p₁ = 0.1, ε = 0.5000001: stationary wins").click()
+    assert "p₀ = 0.6, p₁ = 0.1, ε = 0.5000001" in page.locator(".state").inner_text()
+    curves = mapped.result.datasets["curves"].sel(p0=0.6, p1=0.1, epsilon=0.5000001)
+    drawn = 10 ** heights(page, ".curve >> nth=2")
+    assert drawn == pytest.approx(curves.concentration.sel(species="stationary").values, rel=0.02)
+    assert 0 <= page.locator(".plot").bounding_box()["y"] < 600
+
+    # Slow particles win at one point of each panel, so their colour shows where that lies.
+    image = page.locator("img[data-spots]")
+    pixels = np.asarray(Image.open(mapped.folder / "map.png").convert("RGB"), dtype=int)
+    slow = np.abs(pixels - (0xE6, 0x9F, 0x00)).max(axis=-1) < 8
+    slow[:, : slow.shape[1] // 2] = slow[: slow.shape[0] // 15] = False
+    y, x = np.median(np.nonzero(slow), axis=1) / slow.shape[1] * image.bounding_box()["width"]
+    image.click(position={"x": x, "y": y})
+    assert "p₀ = 0.05, p₁ = 0.6, ε = 0.5000001: slow wins" in page.locator(".state").inner_text()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert cut_off(page) == []
 
 
 def heights(page, selector):
@@ -177,6 +249,6 @@ def test_the_page_fits_a_phone_and_unfolds_in_print(report, sweep_output, visit,
     assert folded.count() == 2
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert folded.count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert cut_off(page) == []
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert folded.count() == 2

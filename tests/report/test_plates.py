@@ -47,3 +47,13 @@ def test_the_palette_keeps_white_paper_and_the_colour_of_a_line(tmp_path):
         pixels = np.asarray(image.convert("RGB"), dtype=int)
     assert (pixels[0, 0] == 255).all()
     assert np.abs(pixels - (0xD5, 0x5E, 0x00)).max(axis=-1).min() <= 3
+
+
+def test_panels_get_letters_but_a_colour_bar_does_not(tmp_path, monkeypatch):
+    figure, (first, second) = panels(2)
+    first.set_title("one")
+    figure.colorbar(second.imshow([[0, 1]]))
+    module = sys.modules["ballistic.report.figures.toy_kind"]
+    monkeypatch.setattr(module, "draw", lambda *_: [Plate("two", "", figure)])
+    save_plates(STUDY, RESULT, tmp_path)
+    assert [axes.get_title("left") for axes in figure.axes] == ["(a)  one", "(b)", ""]

@@ -88,7 +88,8 @@ def _as_yaml(value: Any) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_as_yaml, value))}]"
     if isinstance(value, float):
-        return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:g}")
+        short = f"{value:g}"
+        return re.sub(r"e\+?(-?)0*", r"e\1", short if float(short) == value else repr(value))
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -1,6 +1,7 @@
 """Numbers as a physicist prints them."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -83,6 +84,11 @@ def assignments(parameters: Mapping[str, Any]) -> str:
     return ", ".join(
         f"{SYMBOLS.get(name, name)} = {cell(value)}" for name, value in parameters.items()
     )
+
+
+def headline(status: str) -> str:
+    """Return a status without its advice."""
+    return re.split("[:;]", status)[0]
 
 
 def _exponent(number: float) -> int:

@@ -19,16 +19,18 @@ from ballistic.report.claims import Finding, Standing, Verdict, all_findings
 from ballistic.report.images import embed
 from ballistic.report.picker import picker_data, sweep_axes
 from ballistic.report.sections import describe_study, figure_path
+from ballistic.report.typeset import symbol, typeset
 from ballistic.studies.outputs import StudyOutput
 
 # Characters for all figures and for all sweeps, which keep a page near 2 MB.
 FIGURE_BUDGET = 1_500_000
 PICKER_BUDGET = 500_000
+URGENCY = (Verdict.DISAGREES, Verdict.UNDECIDED, Verdict.AGREES)
 VERDICTS = re.compile(r'<script type="application/json" id="verdicts">(.*?)</script>', re.DOTALL)
 
 
 def write_report(outputs: Sequence[StudyOutput], path: str | PathLike[str]) -> None:
-    """Write the report of some studies: the paper's claims, then each study in turn.
+    """Write the report of some studies: their answers, the paper's claims, then each in full.
 
     Parameters
     ----------
@@ -64,7 +66,7 @@ def _render(outputs: Sequence[StudyOutput]) -> str:
     paths = [figure_path(output, figure) for output in outputs for figure in output.figures]
     images = embed(paths, FIGURE_BUDGET)
     return _template().render(
-        tables={standing.value: _by_topic(findings, standing) for standing in Standing},
+        tables={standing.value: _tables(findings, standing) for standing in Standing},
         records=[_record(finding) for finding in findings],
         tally={verdict: tally[verdict] for verdict in Verdict},
         sections=[
@@ -72,13 +74,22 @@ def _render(outputs: Sequence[StudyOutput]) -> str:
             for output, picker in zip(outputs, _pickers(outputs), strict=True)
         ],
         style=_asset("report.css"),
-        script=_asset("report.js"),
+        script=_asset("phases.js") + _asset("report.js"),
     )
 
 
-def _by_topic(findings: Sequence[Finding], standing: Standing) -> list[tuple[str, list[Finding]]]:
-    chosen = (finding for finding in findings if finding.claim.standing is standing)
-    return [(topic, list(rows)) for topic, rows in groupby(chosen, lambda one: one.claim.topic)]
+def _tables(findings: Sequence[Finding], standing: Standing) -> dict[str, list[Any]]:
+    """Split findings into those that are shown, the worst first, and those that simply agree."""
+    tables: dict[str, list[Finding]] = {"shown": [], "folded": []}
+    for one in sorted(findings, key=lambda one: URGENCY.index(one.outcome)):
+        if one.claim.standing is standing:
+            settled = one.outcome is Verdict.AGREES and standing is not Standing.OURS
+            simple = standing is Standing.MISPRINT or not one.exact_differs
+            tables["folded" if settled and simple else "shown"].append(one)
+    return {
+        name: [(topic, list(rows)) for topic, rows in groupby(table, lambda one: one.claim.topic)]
+        for name, table in tables.items()
+    }
 
 
 def _record(finding: Finding) -> dict[str, Any]:
@@ -106,7 +117,8 @@ def _pickers(outputs: Sequence[StudyOutput]) -> Iterator[dict[str, Any] | None]:
     sweeps = {index: data for index, data in enumerate(curves) if data and sweep_axes(data)}
     budget, pickers = PICKER_BUDGET, {}
     for done, index in enumerate(sorted(sweeps, key=lambda i: sweeps[i]["concentration"].size)):
-        picker = picker_data(outputs[index].study, sweeps[index], budget // (len(sweeps) - done))
+        output = outputs[index]
+        picker = picker_data(output.study, output.result, budget // (len(sweeps) - done))
         budget -= len(picker["values"]["codes"]) + len(picker["errors"]["codes"])
         pickers[index] = picker
     return map(pickers.get, range(len(outputs)))
@@ -121,7 +133,10 @@ def _template() -> jinja2.Template:
         with_error=numbers.with_error,
         cell=numbers.cell,
         assignments=numbers.assignments,
+        headline=numbers.headline,
         count="{:,}".format,
+        typeset=typeset,
+        symbol=symbol,
     )
     return environment.from_string(_asset("report.html.jinja"))
 

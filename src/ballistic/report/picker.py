@@ -1,4 +1,4 @@
-"""The curves of a sweep, packed for the page's script to draw."""
+"""The curves and phases of a sweep, packed for the page's script to draw."""
 
 import base64
 import math
@@ -9,14 +9,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ballistic.report.numbers import SYMBOLS, cell
-from ballistic.report.style import PALETTE, SPECIES_COLOURS
-from ballistic.studies import Study
+from ballistic.analysis.fitting.status import OK
+from ballistic.report.layout import Layout
+from ballistic.report.numbers import SYMBOLS, cell, headline, short_labels, with_error
+from ballistic.report.style import PALETTE, PHASE_COLOURS, SPECIES_COLOURS
+from ballistic.studies import Study, StudyResult
 
 CURVE_DIMS = ("species", "time")
 FRACTIONS = ("p0", "p1", "p_plus")
 CHARACTERS_PER_VALUE = 4
 MOST_CHOICES = 500
+# The most points whose exponents the page spells out.
+MOST_EXPLAINED = 1000
 # A value is 16 bits of log10(c), and 8 of log10(error / c), counted down from these tops.
 # The code 0 means none.
 VALUE_SCALE = {"top": 1, "per_decade": 2000}
@@ -31,9 +35,10 @@ def sweep_axes(curves: xr.Dataset | None) -> list[Hashable]:
     return [dim for dim in dims if dim not in CURVE_DIMS] if set(CURVE_DIMS) <= set(dims) else []
 
 
-def picker_data(study: Study, curves: xr.Dataset, budget: int) -> dict[str, Any]:
+def picker_data(study: Study, result: StudyResult, budget: int) -> dict[str, Any]:
     """Return JSON data of about `budget` characters at most. ``left_out`` says what was thinned."""
-    axes = sweep_axes(curves)
+    axes = sweep_axes(result.datasets["curves"])
+    curves = result.datasets["curves"].sortby(axes)
     occurs = (curves["concentration"] > 0).any([*axes, "time"]).to_numpy()
     curves = curves.isel(species=occurs)
     shown = _thin(curves, axes, budget // CHARACTERS_PER_VALUE)
@@ -43,7 +48,12 @@ def picker_data(study: Study, curves: xr.Dataset, budget: int) -> dict[str, Any]
         relative = errors.to_numpy() / values.to_numpy()
     return {
         "axes": [
-            {"name": SYMBOLS.get(str(axis), str(axis)), "values": _labels(shown[axis])}
+            {
+                "key": axis,
+                "name": SYMBOLS.get(str(axis), str(axis)),
+                "values": _labels(shown[axis]),
+                "numbers": shown[axis].to_numpy().tolist(),
+            }
             for axis in axes
         ],
         "species": [
@@ -54,12 +64,46 @@ def picker_data(study: Study, curves: xr.Dataset, budget: int) -> dict[str, Any]
         "values": {**VALUE_SCALE, "codes": _pack(values.to_numpy(), VALUE_SCALE, "<u2")},
         "errors": {**ERROR_SCALE, "codes": _pack(relative, ERROR_SCALE, "u1")},
         "impossible": np.flatnonzero(_impossible(study, shown, axes)).tolist(),
+        "phases": _phases(result, shown, axes),
         "left_out": [
             f"{shown.sizes[dim]:,} of {size:,} values of {SYMBOLS.get(str(dim), dim)}"
             for dim, size in curves["concentration"].sizes.items()
             if shown.sizes[dim] < size
         ],
     }
+
+
+def _phases(result: StudyResult, shown: xr.Dataset, axes: list[Hashable]) -> dict[str, Any] | None:
+    """Return each point's winner and exponents, and how to lay them out; None without a map."""
+    fits, layout = result.datasets.get("fits"), Layout.of({str(a): shown.sizes[a] for a in axes})
+    if fits is None or "winner" not in fits or not layout.swept:
+        return None
+    points = fits.sel({axis: shown[axis] for axis in axes}).transpose(*axes, ...)
+    names, codes = np.unique(points["winner"].to_numpy().ravel(), return_inverse=True)
+    columns = (points[n].values.reshape(len(codes), -1) for n in ("alpha", "alpha_error", "status"))
+    groups = points["species"].to_numpy().tolist()
+    return {
+        "layout": [axes.index(name) for name in layout.swept],
+        "ticks": [short_labels(shown[name].to_numpy().tolist(), 3) for name in layout.swept],
+        "winners": [
+            {
+                "name": name,
+                "colour": PHASE_COLOURS.get(name, "white"),
+                "count": int((fits["winner"] == name).sum()),
+            }
+            for name in names.tolist()
+        ],
+        "codes": codes.tolist(),
+        "exponents": [
+            [_exponent(*one) for one in zip(groups, *point, strict=True) if one[-1]]
+            for point in zip(*columns, strict=True)
+            if len(codes) <= MOST_EXPLAINED
+        ],
+    }
+
+
+def _exponent(group: str, alpha: float, error: float, status: str) -> str:
+    return f"{group}: " + (f"α = {with_error(alpha, error)}" if status == OK else headline(status))
 
 
 def _thin(curves: xr.Dataset, axes: list[Hashable], most: int) -> xr.Dataset:
@@ -89,9 +133,7 @@ def _impossible(study: Study, curves: xr.Dataset, axes: list[Hashable]) -> NDArr
 
 
 def _labels(coordinate: xr.DataArray) -> list[str]:
-    values = coordinate.to_numpy().tolist()
-    labels = [cell(value) for value in values]
-    return labels if len(set(labels)) == len(labels) else [str(value) for value in values]
+    return [cell(value) for value in coordinate.to_numpy().tolist()]
 
 
 def _pack(values: NDArray, scale: Mapping[str, int], dtype: str) -> str:

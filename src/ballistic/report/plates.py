@@ -4,6 +4,7 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from string import ascii_lowercase
+from typing import Any
 
 import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -21,7 +22,7 @@ CROWDED_RATIO = 1e3
 
 def save_plates(
     study: Study, result: StudyResult, folder: str | PathLike[str]
-) -> list[dict[str, str]]:
+) -> list[dict[str, Any]]:
     """Save the figures of a study in the journal style. Equal results give equal bytes.
 
     Parameters
@@ -34,17 +35,19 @@ def save_plates(
     Returns
     -------
     list of dict
-        The ``name`` and ``caption`` of each figure, in the order drawn.
+        The ``name`` and ``caption`` of each figure, in the order drawn. A map also has ``spots``,
+        which say where its points lie.
     """
     target = Path(folder)
     target.mkdir(parents=True, exist_ok=True)
     module = import_module(f"ballistic.report.figures.{study.kind.replace('-', '_')}")
-    saved = []
+    saved: list[dict[str, Any]] = []
     # Starting from the defaults keeps a personal matplotlibrc out of the figures.
     with matplotlib.style.context(["default", JOURNAL]):
         for plate in module.draw(study, result):
             _save(plate, target)
-            saved.append({"name": plate.name, "caption": plate.caption})
+            spots = {"spots": [panel.record() for panel in plate.spots]} if plate.spots else {}
+            saved.append({"name": plate.name, "caption": plate.caption, **spots})
     return saved
 
 

@@ -1,19 +1,24 @@
 """What the report says of one study, cut to a size that does not grow with its grid."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ballistic.report.images import Embedded
+from ballistic.report.layout import spread
 from ballistic.report.numbers import SYMBOLS, plain
 from ballistic.studies import Estimate, Study
+from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs import StudyOutput
 
 MOST_ESTIMATES = 200
+MOST_ANSWERS = 9
 MOST_POINTS = 12
 MOST_LISTED = 40
+# A study opens with the first of these that it has, or else with its first figure.
+MAIN_FIGURES = ("map", "simulated_phases")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +26,10 @@ class Section:
     """A study's part of the page. `columns` maps each parameter to its heading."""
 
     study: Study
-    figures: list[tuple[Embedded, Mapping[str, str]]]
+    #: The figure and the estimates with which the page opens. `figures` holds the others.
+    main_figure: tuple[Embedded, Mapping[str, Any]] | None
+    answers: list[Estimate]
+    figures: list[tuple[Embedded, Mapping[str, Any]]]
     picker: dict[str, Any] | None
     columns: dict[str, str]
     estimates: list[Estimate]
@@ -43,9 +51,14 @@ def describe_study(
     """Gather a study's section."""
     estimates = list(output.result.estimates[:MOST_ESTIMATES])
     points = output.provenance.get("points", [])
+    figures = [(images[figure_path(output, figure)], figure) for figure in output.figures]
+    main = next((one for one in figures if one[1]["name"] in MAIN_FIGURES), None)
+    main = main or next(iter(figures), None)
     return Section(
         study=output.study,
-        figures=[(images[figure_path(output, figure)], figure) for figure in output.figures],
+        main_figure=main,
+        answers=_answers(output.result.estimates),
+        figures=[one for one in figures if one is not main],
         picker=picker,
         columns={name: SYMBOLS.get(name, name) for row in estimates for name in row.parameters},
         estimates=estimates,
@@ -55,6 +68,15 @@ def describe_study(
         points=points[:MOST_POINTS],
         point_count=len(points),
     )
+
+
+def _answers(estimates: Sequence[Estimate]) -> list[Estimate]:
+    """Return the main estimates. Of many, keep those of the whole study, or of its first kind."""
+    main = main_estimates(estimates)
+    if len(main) > MOST_ANSWERS:
+        overall = [row for row in main if not row.parameters]
+        main = overall or [row for row in main if row.quantity == main[0].quantity]
+    return [main[index] for index in spread(len(main), MOST_ANSWERS)]
 
 
 def _settings(study: Study) -> str:

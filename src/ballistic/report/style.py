@@ -1,12 +1,15 @@
 """The look that all figures share."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+
+from ballistic.report.spots import Spots
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7", "#666666")
@@ -38,7 +41,11 @@ JOURNAL: dict[str, Any] = {
     "lines.markersize": 3.5,
     "legend.fontsize": 7,
     "legend.title_fontsize": 7,
-    "legend.frameon": False,
+    # Inside a frame, no key can pass for a data point.
+    "legend.fancybox": False,
+    "legend.edgecolor": "0.6",
+    "legend.framealpha": 0.9,
+    "patch.linewidth": 0.5,
     "legend.handlelength": 1.6,
     "legend.labelspacing": 0.3,
     "xtick.top": True,
@@ -65,6 +72,8 @@ class Plate:
     name: str
     caption: str
     figure: Figure
+    #: The panels that are maps of a sweep.
+    spots: Sequence[Spots] = ()
 
 
 def panels(
@@ -85,7 +94,7 @@ def panels(
 
 
 def shared_legend(figure: Figure) -> None:
-    """Put one legend for all panels above them, where no key can pass for a data point."""
+    """Put one legend for all panels above them, where it hides no data."""
     keys = {
         label: handle
         for axes in figure.axes

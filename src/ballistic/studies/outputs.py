@@ -38,7 +38,7 @@ class StudyOutput:
     result: StudyResult
     provenance: dict[str, Any]
     folder: Path
-    figures: list[dict[str, str]] = field(default_factory=list)
+    figures: list[dict[str, Any]] = field(default_factory=list)
 
 
 def write_result(
@@ -82,7 +82,7 @@ def read_output(folder: Path | str) -> StudyOutput:
         ) from error
 
 
-def read_figures(folder: Path) -> list[dict[str, str]]:
+def read_figures(folder: Path) -> list[dict[str, Any]]:
     """Return the name and caption of each figure drawn so far."""
     listing = folder / FIGURES
     return json.loads(listing.read_text(encoding="utf-8")) if listing.exists() else []

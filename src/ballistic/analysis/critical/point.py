@@ -11,7 +11,7 @@ from ballistic.analysis.critical.interpolation import interpolate
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.exponents import late_slope
 from ballistic.analysis.decay.slopes import octaves, window_line
-from ballistic.analysis.fitting.corrections import MIN_OCTAVES
+from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars
 from ballistic.analysis.fitting.status import TOO_FEW, TOO_SHORT, UNMET, Status
@@ -88,8 +88,8 @@ def critical_point(
         `critical_value`, the asymptotic exponent `alpha` there, and `alpha_window`, the mean
         straight-line slope of the rivals there, each with `_error` and `_systematic_error`;
         `p_value`, `status` and `window_status`. On `time`, the middle of each octave:
-        `apparent_value`, `apparent_alpha`, their errors, and `sensitivity`, the derivative of the
-        gap between the slopes.
+        `apparent_value`, `apparent_alpha`, their errors, the fit's `fitted_value` and
+        `fitted_alpha`, and `sensitivity`, the derivative of the gap between the slopes.
     """
     if len(values) != len(replicas) or len(values) < 3 or not (np.diff(values) > 0).all():
         raise InputError(f"values is {values!r}; give 3 or more, ascending, one for each dataset")
@@ -111,7 +111,7 @@ def critical_point(
     point = point.unless(not values[0] <= point.value <= values[-1], NOT_BRACKETED)
     alpha = fits.judge(replace(fits.limit(), status=point.status).unless(not met, UNMET))
     line = _window_exponent(positions, runs, window, point, fits.shifts(1))
-    return _dataset(balance, replace(point, status=alpha.status), alpha, line, fits.p_value)
+    return _dataset(balance, replace(point, status=alpha.status), alpha, line, fits)
 
 
 def _responds(balance: Balance) -> np.ndarray:
@@ -121,18 +121,22 @@ def _responds(balance: Balance) -> np.ndarray:
 
 def _nothing(balance: Balance, status: Status) -> xr.Dataset:
     unknown = Measured.unknown(status)
-    return _dataset(balance, unknown, unknown, unknown, np.nan)
+    return _dataset(balance, unknown, unknown, unknown, None)
 
 
 def _dataset(
-    balance: Balance, point: Measured, alpha: Measured, line: Measured, p_value: float
+    balance: Balance, point: Measured, alpha: Measured, line: Measured, fits: Extrapolation | None
 ) -> xr.Dataset:
     (places, exponents), clear = balance.apparent(), _responds(balance)
+    fitted = fits.apparent_limits() if fits else np.full((len(clear), 2), np.nan)
+    p_value = fits.p_value if fits else np.nan
     series = {
         "apparent_value": places[0, :, 0],
         "apparent_value_error": row_error(places)[:, 0],
         "apparent_alpha": exponents[0],
         "apparent_alpha_error": row_error(exponents),
+        "fitted_value": balance.reference[0] + fitted[:, 1],
+        "fitted_alpha": fitted[:, 0],
         "sensitivity": np.diff(balance.gradient[0], axis=0)[0, :, 0],
     }
     found = {"critical_value": point, "alpha": alpha, "alpha_window": line}

@@ -118,6 +118,19 @@ class Extrapolation:
             results.append(fits.measure(self._factors(limits, -1.0), plus=logs[:, start]))
         return average(results, np.log(self._weights))
 
+    def apparent_limits(self) -> Array:
+        """Return, on (octave, limit), what each octave of the fitted slopes alone would give.
+
+        It is NaN before the likeliest window. Later, the windows that have begun are averaged.
+        """
+        total, weight = np.zeros((2, len(self._octave)))
+        for share, (start, fits) in zip(self._weights, self._windows.items(), strict=True):
+            total[self._octave >= start] += share * fits.fitted
+            weight[self._octave >= start] += share
+        weight[self.edges[self._octave] < self.window_start] = np.nan
+        leading = self._leading.reshape(self._curves, len(self.edges) - 1, -1).swapaxes(0, 1)
+        return np.matvec(np.linalg.pinv(leading), (total / weight).reshape(self._curves, -1).T)
+
     @cached_property
     def leap(self) -> float:
         """How far the curves' mean slope has still to rise after the last time."""

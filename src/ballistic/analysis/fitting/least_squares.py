@@ -37,7 +37,7 @@ class Fits:
         log_priors: Array | float = 0.0,
     ) -> None:
         self.sample, self.names, self._whiten = sample, list(names), _whitener(sample)
-        size, count = designs.shape[-2:]
+        self._designs, (size, count) = designs, designs.shape[-2:]
         widths = np.atleast_2d(np.ones(count) * np.asarray(widths))[:, None, :]
         design, free = self._whiten @ designs, np.isinf(widths)
         scale = np.where(free, 1 / (np.linalg.norm(design, axis=-2, keepdims=True) + RIDGE), widths)
@@ -78,6 +78,11 @@ class Fits:
     def akaike(self) -> float:
         """χ² with the priors', plus twice the effective number of parameters."""
         return float(self.weights @ (self._cost + 2 * np.square(self._basis).sum(axis=(1, 2))))
+
+    @property
+    def fitted(self) -> Array:
+        """The models' mean prediction of each value."""
+        return self.weights @ np.matvec(self._designs, self.coefficients)
 
     def __getitem__(self, name: str) -> float:
         return float(self.weights @ self.coefficients[:, self.names.index(name)])

@@ -66,6 +66,12 @@ class Cause(Enum):
     #: Any other text, such as a status of a user's own kind.
     OTHER = ()
 
+    @property
+    def is_finding(self) -> bool:
+        """Whether this is an answer about the model, which no larger run would mend."""
+        settled = (Cause.SATURATES, Cause.FASTER, Cause.NO_LIMIT, Cause.NO_TRANSITION)
+        return self in (Cause.OK, Cause.IMPOSSIBLE, *settled)
+
 
 _CAUSES: dict[str, Cause] = {headline: cause for cause in Cause for headline in cause.value}
 

@@ -1,5 +1,3 @@
-"use strict";
-
 const SVG = "http://www.w3.org/2000/svg";
 const MARGIN = { left: 58, right: 16, top: 10, bottom: 42 };
 
@@ -89,7 +87,7 @@ function drawCurve(svg, x, y, curve) {
 
 function drawPlot(plot, curves, label) {
   const width = Math.max(plot.clientWidth, 260);
-  const height = Math.max(Math.round(0.62 * width), 260);
+  const height = Math.min(Math.max(Math.round(0.62 * width), 260), 330);
   const box = { ...MARGIN, right: width - MARGIN.right, bottom: height - MARGIN.bottom };
   const samples = curves.flatMap((curve) => curve.samples);
   const x = axis(samples.map((sample) => sample.x), box.left, box.right);
@@ -109,7 +107,7 @@ function drawLegend(legend, curves) {
 
 function startPicker(picker) {
   const [source, controls, state, plot, legend] = [
-    "script", ".controls", ".state", ".plot", ".legend",
+    "script", ".controls", ".state", ".plot", ".point .legend",
   ].map((selector) => picker.querySelector(selector));
   const data = JSON.parse(source.textContent);
   const curvesAt = readCurves(data);
@@ -121,6 +119,16 @@ function startPicker(picker) {
     values.forEach((value) => add(select, "option", { value }, value));
     return select;
   });
+
+  function choose(choice) {
+    selects.forEach((select, k) => (select.selectedIndex = choice[k]));
+    show();
+    plot.parentNode.scrollIntoView({ block: "nearest" });
+  }
+
+  const cells = data.phases ? drawPhases(picker.querySelector(".phases"), data, pointOf, choose) : [];
+  const map = picker.parentNode.querySelector("img[data-spots]");
+  if (map) followClicks(map, data.axes, choose);
 
   function markOptions(choice) {
     selects.forEach((select, k) => {
@@ -140,6 +148,8 @@ function startPicker(picker) {
     markOptions(choice);
     picker.classList.toggle("impossible", impossible.has(point));
     state.textContent = curves.length ? label : `${label}: ${why}`;
+    if (data.phases && curves.length) explainPoint(state, data.phases, point);
+    cells.forEach((cell, index) => markChosen(cell, index === point));
     plot.replaceChildren();
     legend.replaceChildren();
     if (curves.length) drawPlot(plot, curves, `Concentrations at ${label}`);

@@ -8,7 +8,7 @@ from ballistic import theory
 from ballistic.analysis.cascade.dimension import PLATEAU_HALF_WIDTH
 from ballistic.report.numbers import with_error
 from ballistic.report.species import Panel, pick_panels, title
-from ballistic.report.style import BEHIND, PALETTE, Plate, panels
+from ballistic.report.style import BEHIND, PALETTE, Plate, panels, shared_legend
 from ballistic.studies.kinds.critical_point import CriticalPointStudy
 from ballistic.studies.kinds.fractal import FractalStudy
 
@@ -70,12 +70,11 @@ def plateau(critical: xr.Dataset) -> Plate:
             )
             axes.axvline(points[0].data["plateau_start"].item(), color="0.5", linestyle=":")
         axes.set(xscale="log", xlabel="time $t$", ylabel=label)
-        if len(points) == 1 or axes is axes_list[0]:
-            axes.margins(y=0.15)
-            axes.legend(loc="lower right", ncols=1 + (len(points) > 5))
+    figure.set_figheight(3.1)
+    shared_legend(figure)
     caption = (
-        "The cascade at the critical point, with one-sigma errors: the local exponent, the power "
-        "of time with which a small push grows, and the ratio of the two leading species."
+        "The cascade at the critical point, with one-sigma errors: (a) the local exponent, (b) the "
+        "power of time with which a small push grows, and (c) the ratio of the two leading species."
     )
     if len(points) == 1:
         caption += " Grey bands are the limits, and the plateau starts at the dotted line."

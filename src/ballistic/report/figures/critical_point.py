@@ -1,21 +1,24 @@
 """Figures of a `critical-point` study."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from ballistic import theory
+from ballistic.analysis.fitting.status import OK
 from ballistic.report.figures import cascade
-from ballistic.report.species import MATH, Panel, pick_panels, plot_concentrations, title
-from ballistic.report.style import PALETTE, THEORY, Plate, panels
+from ballistic.report.numbers import with_error
+from ballistic.report.species import MATH, Panel, number, pick_panels, plot_concentrations, title
+from ballistic.report.style import PALETTE, THEORY, Plate, panels, shared_legend
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.critical_point import CriticalPointStudy
 
 # Krapivsky, Redner and Leyvraz found p2/p1 = 1.6 at ε = 1/2 and 1.20 at ε = 1/1.1.
 PAPER_POINTS = {0.5: 1 / 2.6, 1 / 1.1: 1 / 2.2}
-PAPER_ALPHA = 0.72
+PAPER_ALPHA, PAPER_ALPHA_ERROR = 0.72, 0.01
 ALPHA = r"$\alpha$"
 # The approach is drawn from this share of the octaves on; the first ones would set the scale.
 SKIPPED_OCTAVES = 0.25
@@ -28,13 +31,15 @@ def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
         return
     fixed = {name: value for name, value in study.parameters().items() if isinstance(value, float)}
     symbol = f"${MATH[study.vary]}^*$"
-    if study.parameters():
+    if study.axes():
         yield _line(study, critical, symbol)
     if study.method == "cascade":
         yield cascade.local_exponent(study, critical)
         yield cascade.plateau(critical)
     else:
         yield _approach(*pick_panels(critical, "critical_value"), symbol, fixed)
+    if study.parameters() and not study.axes():
+        yield _line(study, critical, symbol)
 
     points, note = pick_panels(result.datasets["curves"], "sampled_value")
     figure, axes_list = panels(len(points))
@@ -43,7 +48,7 @@ def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
         axes.set_title(
             title(fixed | point.parameters | {study.vary: point.data["sampled_value"].item()})
         )
-    axes_list[0].legend(loc="lower left")
+    shared_legend(figure)
     caption = "Concentrations in the last run of each search, next to the critical point."
     yield Plate("critical_curves", caption + note, figure)
 
@@ -66,13 +71,20 @@ def _line(study: CriticalPointStudy, critical: xr.Dataset, symbol: str) -> Plate
     figure, (left, right) = panels(2)
     window = "fit over the paper's window"
     if study.fit_window:
-        window = "fit over ${:g} < t < {:g}$".format(*study.fit_window)
+        window = "fit over ${} < t < {}$".format(*map(number, study.fit_window))
     for rank, one in enumerate(series):
         colour, label = PALETTE[rank % len(PALETTE)], title(one.parameters)
-        _bars(left, one.data, along, "critical_value", "o", colour, label or "simulation")
-        _bars(right, one.data, along, "alpha", "o", colour, None if rank else "asymptotic")
+        _bars(
+            left, one.data, along, "critical_value", "o", colour, label or r"ours, as $t\to\infty$"
+        )
+        _bars(right, one.data, along, "alpha", "o", colour, None)
         _bars(right, one.data, along, "alpha_window", "s", colour, None if rank else window, "none")
-    caption = f"The critical point and its exponents, with one-sigma errors.{note}"
+    caption = (
+        "(a) The critical point and (b) the decay exponent there, with one-sigma errors. Filled "
+        f"symbols are limits as t → ∞, and open ones straight-line fits.{note}"
+    )
+    if "status" in critical and (critical["status"] != OK).any():
+        caption += " Some searches ended in doubt; the estimates say which."
     if along == "epsilon" and study.vary == "p1" and not study.p0:
         epsilon = np.linspace(0, 1, 101)
         heuristic = [theory.heuristic_p1_critical(value) for value in epsilon]
@@ -84,12 +96,14 @@ def _line(study: CriticalPointStudy, critical: xr.Dataset, symbol: str) -> Plate
             markersize=6,
             label="the paper's simulations",
         )
-        right.axhline(PAPER_ALPHA, label="the paper's 0.72", **THEORY)
+        label = f"the paper's {PAPER_ALPHA} ± {PAPER_ALPHA_ERROR}"
+        _limit(right, PAPER_ALPHA, PAPER_ALPHA_ERROR, label, PALETTE[1])
         right.set_xlim(left.get_xlim())
     for axes, name in ((left, f"critical point {symbol}"), (right, f"decay exponent {ALPHA}")):
         axes.set(xlabel=f"${MATH[along]}$", ylabel=name)
-        axes.legend()
-    right.margins(y=0.35)
+    right.margins(y=0.15)
+    figure.set_figheight(3.2)
+    shared_legend(figure)
     return Plate("critical_line", caption, figure)
 
 
@@ -103,10 +117,13 @@ def _bars(
     label: str | None,
     face: str | None = None,
 ) -> None:
-    error = data[f"{name}_error"]
-    axes.errorbar(
-        data[along], data[name], error, fmt=marker, color=colour, mfc=face, label=label, lw=0.8
-    )
+    style: dict[str, Any] = {"fmt": marker, "color": colour, "mfc": face, "lw": 0.8, "capsize": 1.5}
+    axes.errorbar(data[along], data[name], data[f"{name}_error"], label=label, **style)
+
+
+def _limit(axes: Axes, value: float, error: float, label: str, colour: str) -> None:
+    axes.axhline(value, color=colour, linewidth=0.6, linestyle="--", zorder=1)
+    axes.axhspan(value - error, value + error, color=colour, alpha=0.15, linewidth=0, label=label)
 
 
 def _approach(points: list[Panel], note: str, symbol: str, fixed: dict[str, float]) -> Plate:
@@ -118,23 +135,29 @@ def _approach(points: list[Panel], note: str, symbol: str, fixed: dict[str, floa
         colour, marker = PALETTE[rank % len(PALETTE)], "os"[rank // len(PALETTE)]
         shift = data["critical_value"].item() if several else 0.0
         data["apparent_value"] = data["apparent_value"] - shift
-        _bars(left, data, "time", "apparent_value", marker, colour, title(point.parameters))
+        label = title(point.parameters) if several else "each octave"
+        _bars(left, data, "time", "apparent_value", marker, colour, label)
         _bars(right, data, "time", "apparent_alpha", marker, colour, None)
+        if "fitted_value" in data:  # not in the folders of earlier releases
+            line: dict[str, Any] = THEORY | ({"color": colour} if several else {"label": "fit"})
+            left.plot(data["time"], data["fitted_value"] - shift, **line)
+            right.plot(data["time"], data["fitted_alpha"], **line)
     if several:
-        left.axhline(0, **THEORY)
-        left.legend(ncols=2, loc="lower right")
+        left.axhline(0, color="black", linewidth=0.6, linestyle="--")
     else:
-        figure.suptitle(title(fixed | points[0].parameters), fontsize="medium")
-        for axes, name in ((left, "critical_value"), (right, "alpha")):
+        for axes, name, sign in ((left, "critical_value", symbol), (right, "alpha", ALPHA)):
             value, error = data[name].item(), data[f"{name}_error"].item()
-            axes.axhline(value, **THEORY)
-            axes.axhspan(value - error, value + error, color="black", alpha=0.12, linewidth=0)
+            _limit(axes, value, error, f"{sign} = {with_error(value, error)}", "black")
+            axes.set_title(title(fixed | points[0].parameters))
+    figure.set_figheight(3.1)
+    shared_legend(figure)
     measured = f"apparent {symbol}" + (" minus its limit" if several else "")
     left.set(xscale="log", xlabel="time $t$", ylabel=measured)
     right.set(xscale="log", xlabel="time $t$", ylabel=f"apparent {ALPHA}")
     caption = (
-        "Octave by octave, the value at which the rival species decay equally fast, and their "
-        "common slope there. Both are extrapolated to infinite time"
-        + ("." if several else ", as the line and its one-sigma band show.")
+        "Octave by octave, (a) the value at which the rival species decay equally fast, and (b) "
+        "their common slope there. Solid lines are the fit, with its corrections to scaling, over "
+        "the times that it uses"
+        + ("." if several else "; dashed lines and one-sigma bands are its limits as t → ∞.")
     )
     return Plate("approach", caption + note, figure)

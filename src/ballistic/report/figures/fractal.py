@@ -11,7 +11,7 @@ from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
 from ballistic.report.figures import cascade
 from ballistic.report.figures.collapse import label_narrow_axis
 from ballistic.report.figures.critical_point import no_value
-from ballistic.report.numbers import with_error
+from ballistic.report.numbers import cell, with_error
 from ballistic.report.style import SPECIES_COLOURS, THEORY, Plate, band, panels
 from ballistic.studies import Estimate, StudyResult
 from ballistic.studies.kinds.fractal import FractalStudy
@@ -54,7 +54,7 @@ def _slopes(axes: Axes, fitted: xr.Dataset, estimator: str, *, scaled: bool = Fa
         error = point["local_dimension_error"].to_numpy()
         slope = np.where(error < MAX_SLOPE_ERROR, point["local_dimension"], np.nan)
         unit = float(point["point_value"].sel(point_quantity="crossover_length")) if scaled else 1
-        label = f"{float(point['p0']):g}" if index % labelled == 0 else None
+        label = cell(float(point["p0"])) if index % labelled == 0 else None
         band(axes, point["length"].to_numpy() / unit, slope, error, color=colour, label=label)
     axes.set(ylim=(0, 1.05), ylabel=LABELS[estimator])
     axes.set_xlabel(r"$\ell/\ell_\times$" if scaled else r"$\ell$")
@@ -104,9 +104,9 @@ def _crossover(fitted: xr.Dataset, critical: float, overall: dict[str, Estimate]
     growth.legend()
     plateau.set_ylim(bottom=0)
     caption = (
-        "Left: the boxes' local slope against length over the crossover length, at which half "
-        "the boxes are occupied. Middle: that length against the distance Δ from the measured "
+        "(a) The boxes' local slope against length over the crossover length, at which half "
+        "the boxes are occupied. (b) That length against the distance Δ from the measured "
         f"critical point; its exponent as Δ → 0 is {_text(overall['crossover_length_exponent'])}. "
-        f"Right: the range over which the slope is within {PLATEAU_HALF_WIDTH} of the dimension."
+        f"(c) The range over which the slope is within {PLATEAU_HALF_WIDTH} of the dimension."
     )
     return Plate("crossover-length", caption, figure)

@@ -63,7 +63,7 @@ def _slow(data: xr.Dataset) -> Plate:
     left.legend()
     caption = (
         "Survival of a slow impurity, simulated with one-sigma bands. Thin lines are the Bessel "
-        "formula; the right panel shows the ratio of the two."
+        "formula; panel (b) shows the ratio of the two."
     )
     return Plate("slow-impurity", caption, figure)
 
@@ -114,7 +114,7 @@ def _collapse(data: xr.Dataset) -> Plate:
     shallow.legend()
     caption = (
         "Collapse of a fast impurity's survival, with β = (w + 1)/(w − 1): down to 1e-7 as in the "
-        "paper's Fig. 8 (left), and over the whole range (middle). The local exponent (right) "
+        "paper's Fig. 8 (a), and over the whole range (b). The local exponent (c) "
         "gains a step for each triangle passed. Lines show ln S = −a·ln²t/ln β."
     )
     return Plate("fast-impurity-collapse", caption, figure)
@@ -153,8 +153,8 @@ def _lifetime(data: xr.Dataset) -> Plate:
     chance.set(xscale="log", yscale="log", xlabel="$w-1$", ylabel="P(killed by a right-mover)")
     chance.legend()
     caption = (
-        "A fast impurity's mean lifetime (left); the same over √β, which is a straight line if "
-        "the lifetime goes as √β·ln β (middle); and its chance of being killed by a right-mover "
-        "(right). Bars are one sigma."
+        "A fast impurity's mean lifetime (a); the same over √β, which is a straight line if "
+        "the lifetime goes as √β·ln β (b); and its chance of being killed by a right-mover "
+        "(c). Bars are one sigma."
     )
     return Plate("fast-impurity-lifetime", caption, figure)

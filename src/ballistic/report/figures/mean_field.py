@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ballistic.analysis.mean_field.fates import FASTER
-from ballistic.report.species import MATH
+from ballistic.report.species import number, title
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, Plate, panels
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.mean_field import MeanFieldStudy
@@ -28,8 +28,7 @@ def draw(study: MeanFieldStudy, result: StudyResult) -> Iterator[Plate]:
         if study.family == "symmetric" and study.spheres is None:
             curves = curves.sel(species=["stationary", "slow_right", "fast_right"])
         _decay(axes, curves, impurities=study.spheres is not None)
-        title = ", ".join(f"${MATH[name]} = {value:g}$" for name, value in parameters.items())
-        axes.set_title(f"$d = {study.dimension}$" if study.spheres else title)
+        axes.set_title(f"$d = {study.dimension}$" if study.spheres else title(parameters))
     caption = "Mean-field concentrations from the rate equations, with each species' long-time law."
     if study.spheres:
         caption += " A dashed line is an impurity's survival probability."
@@ -64,8 +63,8 @@ def _decay(axes: Axes, curves: xr.Dataset, *, impurities: bool) -> None:
 
 def _name(one: xr.Dataset) -> str:
     if "speed" in one.coords:
-        return f"$v = {one['speed'].item():g}$, $R = {one['radius'].item():g}$"
-    return f"$v = {one['velocity'].item():g}$"
+        return f"$v = {number(one['speed'].item())}$, $R = {number(one['radius'].item())}$"
+    return f"$v = {number(one['velocity'].item())}$"
 
 
 def _law(one: xr.Dataset) -> str:

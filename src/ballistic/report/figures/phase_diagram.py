@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
 from ballistic.analysis.tricritical.phases import TIED
+from ballistic.report.species import number
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
 from ballistic.studies import Study, StudyResult
 from ballistic.theory import heuristic_tricritical
@@ -47,7 +48,7 @@ def draw(study: Study, result: StudyResult) -> Iterator[Plate]:
         yield Plate(
             "tricritical_point",
             "The tricritical point against the right-movers' velocity, with one-sigma errors, "
-            "beside the paper's heuristic and its one simulated point (left, middle). Right: the "
+            "beside the paper's heuristic and its one simulated point (a, b). (c) The "
             "apparent p₀* from each doubling of time, and the extrapolated value as a band." + some,
             _tricritical(points, shown),
         )
@@ -91,7 +92,7 @@ def _mean_field(boundaries: xr.Dataset) -> Figure:
             axes.annotate(sign, _xy(*places[k]), ha="center", va="center", fontsize=14)
         for edge in edges[1:3]:
             axes.plot(edge, p0 * HEIGHT, **THEORY)
-        _triangle(axes, f"$v_+ = {v_plus:g}$")
+        _triangle(axes, f"$v_+ = {number(v_plus)}$")
     return figure
 
 
@@ -106,7 +107,7 @@ def _simulated(maps: xr.Dataset, points: xr.Dataset) -> Figure:
         _boundaries(axes, x, y, one["concentration"].to_numpy())
         axes.plot(*_xy(*point["critical"].to_numpy()), **MEASURED)
         axes.plot(*_xy(*point["heuristic"].to_numpy()), **HEURISTIC)
-        _triangle(axes, f"$v_+ = {v_plus:g}$,  $t = {float(one['time']):g}$")
+        _triangle(axes, f"$v_+ = {number(v_plus)}$,  $t = {number(float(one['time']))}$")
     keys: dict[str, Any] = {
         **{SIGNS.get(name, name): {"marker": "o", "color": c} for name, c in colours.items()},
         "tricritical": MEASURED,
@@ -153,6 +154,6 @@ def _drift(axes: Axes, found: xr.Dataset, colour: str) -> None:
     value, error = float(found["critical"]), float(found["critical_error"])
     if np.isfinite(value) and found["apparent"].notnull().any():
         axes.axhspan(value - error, value + error, color=colour, alpha=0.15, linewidth=0)
-        label = f"$v_+ = {float(found['v_plus']):g}$"
+        label = f"$v_+ = {number(float(found['v_plus']))}$"
         time, apparent, spread = (found[name] for name in ("time", "apparent", "apparent_error"))
         axes.errorbar(time, apparent, spread, fmt="o-", color=colour, linewidth=0.7, label=label)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from ballistic.model import Mixture
-from ballistic.report.species import MATH
+from ballistic.report.species import title
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.spacetime import SpacetimeStudy
@@ -52,8 +52,7 @@ def _world_lines(study: SpacetimeStudy, lines: xr.Dataset) -> Plate:
         if point.mixture is not None:
             history = lines.isel(particle=lines["panel"] == index)
             _lines(axes, history, _colours(point.mixture), study.t_max, 0.5)
-        title = ", ".join(f"${MATH[k]} = {value:g}$" for k, value in point.parameters.items())
-        axes.set(xlim=(0, study.length), title=title)
+        axes.set(xlim=(0, study.length), title=title(point.parameters))
     caption = (
         "World lines in a window of the infinite line, coloured by velocity, as in the paper's "
         "Fig. 1. A line ends where its particle annihilates."
@@ -86,9 +85,9 @@ def _interface(history: xr.Dataset, partners: xr.Dataset) -> Plate:
     law.set(xscale="log", yscale="log", xlabel="$n + 1$", ylabel="$f_n$")
     law.legend()
     caption = (
-        "Two velocities as an interface, as in the paper's Fig. 3. Each right-mover (left) is a "
-        "step up (middle), and its partner is the first step down at the same height: the arrow "
-        "and the dot mark one pair. Right: the probability that the partner is the (2n + 1)-th "
+        "Two velocities as an interface, as in the paper's Fig. 3. Each right-mover (a) is a "
+        "step up (b), and its partner is the first step down at the same height: the arrow "
+        "and the dot mark one pair. (c) The probability that the partner is the (2n + 1)-th "
         "neighbour, averaged over bins of n that double in width."
     )
     return Plate("interface", caption, figure)

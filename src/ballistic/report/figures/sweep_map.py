@@ -20,6 +20,7 @@ from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.report.layout import Layout, spread
 from ballistic.report.numbers import short_labels
 from ballistic.report.species import MATH, title
+from ballistic.report.spots import Ruler, Spots
 from ballistic.report.style import PHASE_COLOURS, SPECIES_COLOURS, THEORY, Plate, panels
 from ballistic.studies.kinds.curves import CurvesStudy
 
@@ -79,7 +80,8 @@ def _along_a_line(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, alon
         "faster than a power. (b) What is left of each group at the end. The background shows "
         "which group outlasts the others."
     )
-    return Plate("map", caption, figure)
+    spots = [Spots(axes, (Ruler(along, x, x),)) for axes in (left, right)]
+    return Plate("map", caption, figure, spots)
 
 
 def _shade(winner: str) -> dict[str, Any]:
@@ -136,7 +138,10 @@ def _over_a_plane(study: CurvesStudy, fits: xr.Dataset, layout: Layout) -> Plate
     rows = 1 + len(groups)
     columns = len(sheets) if layout.panels else 2 if rows == 4 else rows
     figure, every = panels(rows * len(sheets), columns=columns, inches=MAP_INCHES)
-    marked = set()
+    rulers = tuple(
+        Ruler(dim, fits[dim].to_numpy(), np.arange(fits.sizes[dim])) for dim in (across, upward)
+    )
+    marked, spots = set(), []
     for index, axes in enumerate(every):
         row, sheet = divmod(index, len(sheets))
         where, data = sheets[sheet][0], sheets[sheet][1].transpose(upward, across, ...)
@@ -146,7 +151,8 @@ def _over_a_plane(study: CurvesStudy, fits: xr.Dataset, layout: Layout) -> Plate
             group = groups[row - 1]
             heading, (colours, marks) = f"α, {group}", _exponent_cells(data.sel(species=group))
         marked |= _cells(axes, colours, marks | {IMPOSSIBLE: ~data["possible"].to_numpy()})
-        axes.set_title(", ".join(filter(None, [heading, title(where)])))
+        axes.set_title(", ".join(filter(None, [heading, title(where)])), fontsize=8)
+        spots.append(Spots(axes, rulers, where))
         _ticks(axes.xaxis, data[across])
         _ticks(axes.yaxis, data[upward])
     exponents = every[len(sheets) :]
@@ -165,7 +171,7 @@ def _over_a_plane(study: CurvesStudy, fits: xr.Dataset, layout: Layout) -> Plate
         "cell for each point. A question mark means undecided: a colour beneath it tells how far "
         "the fit got, and is not to be quoted. A cell is blank where the group is absent."
     )
-    return Plate("map", caption + note, figure)
+    return Plate("map", caption + note, figure, spots)
 
 
 def _phase_cells(fits: xr.Dataset) -> tuple[NDArray, dict[str, NDArray]]:
@@ -194,7 +200,11 @@ def _cells(axes: Axes, colours: NDArray, marks: Mapping[str, NDArray]) -> set[st
 
 def _ticks(axis: Axis, values: xr.DataArray) -> None:
     labels = short_labels(values.to_numpy().tolist(), 3)
-    most = min(MOST_TICKS, 32 // max(map(len, labels))) if isinstance(axis, XAxis) else MOST_TICKS
+    most = (
+        min(MOST_TICKS, max(2, 28 // max(map(len, labels))))
+        if isinstance(axis, XAxis)
+        else MOST_TICKS
+    )
     places = range(0, len(labels), -(-len(labels) // most))
     axis.set_ticks(places, [labels[place] for place in places])
     axis.set_label_text(f"${MATH[str(values.name)]}$")
