@@ -10,13 +10,23 @@ LENGTHS = (1e9, 1e10)
 P0 = (0.25, 0.5)
 
 
-def one_stream(p0: float, particles: float) -> tuple[float, float]:
-    """Return nanoseconds per particle drawn, and the process's peak resident megabytes."""
-    # A worker holds these too, and they are most of its memory.
+def import_as_a_worker() -> None:
+    """A worker holds these too, and they are most of a stream's memory."""
     import distributed  # noqa: F401
-    import numpy as np
     import xarray  # noqa: F401
     import zarr  # noqa: F401
+
+
+def peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def one_stream(p0: float, particles: float) -> tuple[float, float]:
+    """Return nanoseconds per particle drawn, and the process's peak resident megabytes."""
+    import_as_a_worker()
+
+    import numpy as np
 
     from ballistic.kernels.particles import BLOCK
     from ballistic.kernels.stream import count_alive
@@ -28,8 +38,7 @@ def one_stream(p0: float, particles: float) -> tuple[float, float]:
     start = time.perf_counter()
     count_alive(distribution, POISSON, particles=counted, t_max=t_max, seed=seed)
     each = (time.perf_counter() - start) / (counted + distribution.span * t_max) * 1e9
-    unit = 1 if sys.platform == "darwin" else 1024
-    return each, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return each, peak_megabytes()
 
 
 def main() -> None:

@@ -20,6 +20,8 @@ SMALLEST_POOL = 16
 # To measure the bias, each cascade is matched by this many whose pool is this much smaller.
 SMALL_PER_LARGE = 2
 POOL_RATIO = 8
+# With fewer, an error bar would itself be too uncertain to stop a search or end a curve on.
+FEWEST_CASCADES = 16
 
 
 def level_times(distribution: Distribution, t_max: float) -> tuple[float, ...]:

@@ -71,7 +71,8 @@ def fixed_point(
     first, plateau, status = _fitted_times(large, leaders, meeting_time)
     slopes = Unbiased.of(large.slopes, small.slopes)
     growth, later = (
-        Unbiased.of(_growth(large, lags), _growth(small, lags)) for lags in (LAGS, LATER_LAGS)
+        Unbiased.of(local_growth(large, lags), local_growth(small, lags))
+        for lags in (LAGS, LATER_LAGS)
     )
     one, other = (FIRST_SPEED + leader for leader in leaders)
     ratio = Unbiased(*(part[:, one] - part[:, other] for part in (logs.rows, logs.bias)))
@@ -122,7 +123,7 @@ def _shift(large: Trajectory, small: Trajectory) -> Measured:
     return Measured.of(shift.rows, systematic=second_order).widened(DOUBT * shift.bias[0])
 
 
-def _growth(trajectory: Trajectory, lags: Sequence[int]) -> Array:
+def local_growth(trajectory: Trajectory, lags: Sequence[int]) -> Array:
     """Return rows of log₂ of the factor by which a level magnifies tilts made `lags` before it."""
     response = trajectory.ratio_response
     levels = np.arange(max(lags), len(trajectory.times) - 1)

@@ -6,7 +6,7 @@ from typing import Self
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.model.levels import POOL_RATIO
 
-# The bias follows 1 / pool to within this share of itself; `make calibrate` tabulates that.
+# The bias follows 1 / pool to within this share of itself, as the benchmark `pool_bias` shows.
 DOUBT = 0.25
 
 

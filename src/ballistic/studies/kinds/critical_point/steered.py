@@ -17,7 +17,7 @@ from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, Cause
 from ballistic.model import MAX_CASCADE_TIME, Distribution
-from ballistic.model.levels import LARGEST_POOL, POOL_RATIO, SMALL_PER_LARGE
+from ballistic.model.levels import FEWEST_CASCADES, LARGEST_POOL, POOL_RATIO, SMALL_PER_LARGE
 from ballistic.model.times import meeting_time
 from ballistic.sampling import MIN_REPLICAS, Request
 from ballistic.sampling.cascade import speed_indices, speeds
@@ -33,8 +33,6 @@ MOST_PILOTS = 8
 NEAR = 0.1
 # The first full cascades are cheap. They end a loose search, and aim those of a tight one.
 FIRST_POOL = 8192
-# With fewer, an error bar would itself be too uncertain to stop on.
-FEWEST_CASCADES = 16
 MOST_GROWTH = 4
 # Rounding keeps the analysis's last digits, which differ between machines, from choosing the point.
 PILOT_DECIMALS = 4

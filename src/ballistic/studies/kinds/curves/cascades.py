@@ -4,6 +4,7 @@ import math
 
 from ballistic.model import MAX_TIME, Distribution, Spacing
 from ballistic.model.levels import (
+    FEWEST_CASCADES,
     LARGEST_POOL,
     POOL_RATIO,
     SEGMENT_PARTICLES,
@@ -13,7 +14,6 @@ from ballistic.model.levels import (
 from ballistic.sampling import Request, make_point
 from ballistic.sampling.cascade import cascade_point
 
-FEWEST_CASCADES = 12
 # The stream runs to the time of this level, so that the two methods overlap by three octaves.
 JOINING_LEVEL = 2
 # Of the particles that the cascades draw.
@@ -21,14 +21,19 @@ STREAM_SHARE = 1 / 2
 
 
 def cascade_requests(
-    distribution: Distribution, spacing: Spacing, t_max: float, particles: float, seed: int
+    distribution: Distribution,
+    spacing: Spacing,
+    t_max: float,
+    particles: float,
+    seed: int,
+    pool: int = LARGEST_POOL,
 ) -> list[Request]:
     """Return requests for the stream's early times, and for the large and the small pool."""
-    drawn = LARGEST_POOL * SEGMENT_PARTICLES
+    drawn = pool * SEGMENT_PARTICLES
     count = max(FEWEST_CASCADES, 2 * math.ceil(particles / drawn / 2))
     large, small = (
         cascade_point(distribution, t_max=t_max, pool=size, seed=seed, spacing=spacing)
-        for size in (LARGEST_POOL, LARGEST_POOL // POOL_RATIO)
+        for size in (pool, pool // POOL_RATIO)
     )
     joining = max(level_times(distribution, 0)[0] * 2**JOINING_LEVEL, 1)
     early = make_point(

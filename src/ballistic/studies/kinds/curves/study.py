@@ -34,7 +34,7 @@ class CurvesStudy(ModelGrid, Study):
     particles: Particles = Field(
         1e8,
         description="Particles per point, at least. The relative error at time t is about "
-        "√(t / particles), so take 1000 times `t_max` or more. The cascade draws at least 8×10⁸, "
+        "√(t / particles), so take 1000 times `t_max` or more. The cascade draws at least 10⁹, "
         "and its error hardly depends on the time.",
     )
     t_max: MethodTime = Field(1e5, description="The curves end at the last grid time up to this.")
