@@ -4,7 +4,7 @@
 #     snakemake --configfile config/paper.yaml --config machine=config/cluster.yaml
 
 machine:
-  cluster: slurm          # pbs, sge and lsf take the same settings, but are untested
+  cluster: slurm          # pbs, sge and lsf take the same settings; tested against stand-ins only
   workers: 64             # the most cores at once; a small study asks for fewer
   cores_per_job: 1        # small jobs start soonest; raise it where jobs are rationed
   memory: 2GB             # for each worker

@@ -44,6 +44,12 @@ studies:
     epsilon: [0.1, 0.25, 0.5, 0.75, 1/1.1]
     tolerance: 1e-3
 
+  - name: four-velocity-cascade # to t = 1e10, where the exponent has levelled off
+    kind: critical-point
+    method: cascade
+    vary: p1
+    epsilon: 0.5
+
   - name: five-velocity-critical # the critical line in (p0, p1)
     kind: critical-point
     vary: p0

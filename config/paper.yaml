@@ -6,25 +6,44 @@ store: results/store
 studies:
   - name: four-velocity-exponent
     kind: critical-point
+    method: cascade
     vary: p1
     epsilon: 0.5
-    tolerance: 2e-4
-    alpha_tolerance: 0.005
-    t_max: 1e7
+    tolerance: 5e-5
+    alpha_tolerance: 3e-4
+    t_max: 1e11 # so that the fractal study shares these cascades
 
-  - name: three-velocity-critical # the control: the answers are 1/4 and 2/3
+  - name: three-velocity-critical # the control: the answers are 1/4, 2/3 and 3
     kind: critical-point
+    method: cascade
     vary: p0
-    tolerance: 1e-4
-    alpha_tolerance: 0.002
-    budget: 1.2e11
+    tolerance: 5e-5
+    alpha_tolerance: 3e-4
+    t_max: 1e11
+
+  - name: four-velocity-fractal
+    kind: fractal
+    method: cascade
+    epsilon: 0.5
+
+  - name: three-velocity-fractal # the control: the answer is 1/3
+    kind: fractal
+    method: cascade
+    tolerance: 1e-3
+
+  - name: three-velocity-curves # beside the exact ones
+    kind: curves
+    method: cascade
+    p0: [0.2, 0.25]
+    t_max: 1e10
 
   - name: four-velocity-critical
     kind: critical-point
+    method: cascade
     vary: p1
     epsilon: [0.05, 0.15, 0.25, 0.35, 0.5, 0.65, 0.8, 1/1.1, 0.95]
     tolerance: 2e-4
-    budget: 5e11
+    t_max: 1e11
 
   - name: four-velocity-collapse
     kind: collapse
@@ -39,26 +58,19 @@ studies:
     particles: 1.5e9
     t_max: 131072
 
-  - name: fractal
-    kind: fractal
-    p0: [0.253, 0.254, 0.2555, 0.2575, 0.26, 0.264, 0.27, 0.278]
-    t_max: [2.6e7, 1.1e7, 4.2e6, 1.9e6, 8e5, 2.7e5, 1e5, 3.3e4]
-    particles: 2.5e9
-    pilot_particles: 5e8
-
   - name: five-velocity-critical
     kind: critical-point
+    method: cascade
     vary: p0
     p1: [0.1, 0.2, 0.3, 0.4, 0.6]
     epsilon: 0.5
     tolerance: 2e-3
-    t_max: 1e6
 
   - name: six-velocity-critical
     kind: critical-point
+    method: cascade
     vary: mix
     velocities: [-1, -2/3, -1/3, 1/3, 2/3, 1]
     fractions: [0, 0, 0.5, 0.5, 0, 0]
     fractions_end: [0.25, 0.25, 0, 0, 0.25, 0.25]
     tolerance: 1e-2
-    t_max: 4e6

@@ -54,6 +54,7 @@ def test_the_shipped_machine_file_loads_and_fits_the_schema():
         ({"p0": 1.5}, False),
         ({"p0": "0,25"}, False),
         ({"t_max": 1e11}, False),
+        ({"t_max": 1e11, "method": "cascade"}, True),
         ({"partciles": 1}, False),
         ({"kind": "curve"}, False),
     ],

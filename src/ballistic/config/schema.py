@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 
 from ballistic.compute.machine import Machine
 from ballistic.config.model import Config
+from ballistic.model import MAX_TIME
 from ballistic.studies import study_class, study_kinds
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
@@ -15,6 +16,10 @@ _NUMBER = r"[-+]?[0-9_]*\.?[0-9_]+\.?([eE][-+]?[0-9]+)?"
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 Schema = dict[str, Any]
+_STREAM_TIMES: Schema = {
+    "if": {"properties": {"method": {"const": "stream"}}},
+    "then": {"properties": {"t_max": {"maximum": MAX_TIME}}},
+}
 
 
 def config_schema() -> Schema:
@@ -30,7 +35,8 @@ def config_schema() -> Schema:
         "allOf": [
             {
                 "if": {"required": ["kind"], "properties": {"kind": {"const": kind}}},
-                "then": references[model, "validation"],
+                "then": references[model, "validation"]
+                | (_STREAM_TIMES if "method" in model.model_fields else {}),
             }
             for kind, model in kinds.items()
         ],
