@@ -67,7 +67,8 @@ def time_sweep(folder: Path, seconds: float) -> float:
     whole = command(folder, "run", "config.yaml", "--cores", str(CORES))
     outputs = folder / "results" / "sweep"
     total = json.loads((outputs / "provenance.json").read_bytes())["particles"]
-    (simulating,) = re.findall(r"replicas in ([\d.]+) s", (outputs / "analyse.log").read_text())
+    log = (folder / "results" / ".ballistic" / "simulate.log").read_text()
+    (simulating,) = re.findall(r"replicas in ([\d.]+) s", log)
     last_batch = max(path.stat().st_mtime for path in folder.glob("results/store/**/*.zip"))
 
     print(f"Kernel on one core: {rate:.3g} particles/s. Sweep: {total:.3g} particles.")
@@ -90,6 +91,21 @@ def time_commands(folder: Path) -> None:
     ):
         elapsed = statistics.median(command(folder, *arguments) for _ in range(3))
         print(f"{name}: {elapsed:.2f} s (target {target} s)")
+
+
+def time_tiny_studies(folder: Path) -> None:
+    """Print what twelve studies cost against one, where neither has much to simulate."""
+    tiny = {"kind": "curves", "particles": 1e6, "t_max": 256}
+    elapsed = {}
+    for count in 1, 12:
+        studies = [{"name": f"tiny-{k}", "p0": (k + 1) / 40, **tiny} for k in range(count)]
+        config = {"results": f"tiny-{count}", "studies": studies}
+        (folder / "tiny.yaml").write_text(json.dumps(config))
+        elapsed[count] = command(folder, "run", "tiny.yaml", "--cores", str(CORES))
+    print(
+        f"Twelve tiny studies: {elapsed[12]:.1f} s, {elapsed[12] / elapsed[1]:.2f} times the "
+        f"{elapsed[1]:.1f} s of one (target 4)"
+    )
 
 
 def scheduler_cost(folder: Path, tasks: int) -> float:
@@ -148,6 +164,7 @@ def main(seconds: float = 60) -> None:
         folder = Path(name)
         rate = time_sweep(folder, seconds)
         time_commands(folder)
+        time_tiny_studies(folder)
         time_overheads(folder, rate, tasks=max(50, round(8 * seconds)))
 
 

@@ -5,12 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ballistic.api import annihilate, simulate
+    from ballistic.pipeline.launch import run
+    from ballistic.pipeline.results import load
     from ballistic.store import open_store
 
-__all__ = ["annihilate", "open_store", "simulate"]
+__all__ = ["annihilate", "load", "open_store", "run", "simulate"]
 
 # Imported on first use, so that the command line and the Snakefile start quickly.
-_HOMES = {"annihilate": "api", "simulate": "api", "open_store": "store"}
+_HOMES = {
+    "annihilate": "api",
+    "simulate": "api",
+    "open_store": "store",
+    "run": "pipeline.launch",
+    "load": "pipeline.results",
+}
 _PACKAGES = ("analysis", "model", "theory")
 
 
@@ -19,7 +27,7 @@ def __getattr__(name: str) -> Any:
         from ballistic.errors import BallisticError
         from ballistic.surroundings.systems import cannot_run
 
-        if _HOMES[name] == "api" and cannot_run():
+        if name != "open_store" and cannot_run():
             raise BallisticError(cannot_run())
         return getattr(import_module(f"ballistic.{_HOMES[name]}"), name)
     if name in _PACKAGES:

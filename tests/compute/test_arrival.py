@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ballistic.compute import dispatch, source
+from ballistic.compute import simulator, source
 from ballistic.compute.worker import simulate_into
 from ballistic.errors import BallisticError
 from ballistic.store import open_store
@@ -16,8 +16,14 @@ def hide(bench, monkeypatch):
     """Work in this thread, and return a function that blinds a method for simulated seconds."""
     naps = []
 
-    def work(cluster, store, pieces, label):
-        return SimpleNamespace(run=lambda: simulate_into(open_store(store.location), pieces))
+    def work(self):
+        store = open_store(bench.store.location)
+        return SimpleNamespace(
+            threads=1,
+            expected=1,
+            submit=lambda task, ended: ended(simulate_into(store, task)),
+            **dict.fromkeys(("tend", "rest", "close"), lambda *_: None),
+        )
 
     def hide(method, seconds, nothing):
         real = getattr(Folder, method)
@@ -27,8 +33,7 @@ def hide(bench, monkeypatch):
         return naps
 
     monkeypatch.setattr(source, "time", SimpleNamespace(sleep=naps.append))
-    monkeypatch.setattr(source.StoredSource, "_start_cluster", lambda self: None)
-    monkeypatch.setattr(dispatch, "Dispatch", work)
+    monkeypatch.setattr(simulator.Simulator, "_start", work)
     return hide
 
 

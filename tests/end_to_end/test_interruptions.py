@@ -89,4 +89,4 @@ def test_an_unreachable_store_fails_with_its_cause(new_project):
     project.write(STUDY, upstream=["not mounted"])
     output = project.run(status=1)
     assert "there is no store at" in output
-    assert "results/long/analyse.log" in output
+    assert "results/.ballistic/simulate.log" in output

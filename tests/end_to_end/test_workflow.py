@@ -10,15 +10,17 @@ import pytest
 import xarray as xr
 
 import ballistic
+from ballistic.analysis.notation import concise
 from ballistic.config import load_config
 from ballistic.pipeline.rebuild import rebuild
 from ballistic.studies import InProcess
+from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs import read_output
 
 REPLICA = 2**17
 SWEEP = {"name": "sweep-é", "kind": "curves", "p0": [0.25], "particles": 12 * REPLICA, "t_max": 256}
 OTHER = SWEEP | {"name": "other", "p0": 0.1}
-REPORT = "report .ballistic"
+SIMULATE, REPORT = "simulate .ballistic", "report .ballistic"
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +56,7 @@ def expect(project, steps, replicas=0):
 
 
 def everything(*names):
-    return [REPORT, *(f"{step} {name}" for name in names for step in ("analyse", "draw"))]
+    return [SIMULATE, REPORT, *(f"{step} {name}" for name in names for step in ("analyse", "draw"))]
 
 
 def assert_as_without_a_store(project, index):
@@ -75,7 +77,10 @@ def test_a_run_gives_curves_estimates_figures_and_a_report(finished):
     assert figures
     assert all((folder / f"{f['name']}.{k}").exists() for f in figures for k in ("png", "pdf"))
     assert "sweep-é" in (finished.results / "report.html").read_text(encoding="utf-8")
-    assert "sweep-é: simulated 12 replicas" in finished.output
+    assert finished.output.startswith("simulate: simulating 3.15e+06 particles: about ")
+    assert finished.output.count("simulated 24 replicas") == 1
+    main = main_estimates(read_output(folder).result.estimates)
+    assert all(concise(row.value, row.error) in finished.output for row in main if row.error > 0)
     assert "\r" not in finished.output
 
 
@@ -160,8 +165,7 @@ def test_deleted_outputs_are_made_again(project):
     next((project.results / "other").glob("*.pdf")).unlink()
     shutil.rmtree(project.results / "sweep-é" / "curves.zarr")
     jobs = {" ".join(line.split()) for line in project.run("--dry-run").splitlines()}
-    assert {"analyse_sweep-é 1", "draw_figures 2"} <= jobs
-    assert "analyse_other 1" not in jobs
+    assert {"fit_exponents 1", "draw_figures 2"} <= jobs
 
 
 def test_a_result_is_rebuilt_from_its_record_alone(finished, new_project):
@@ -196,9 +200,30 @@ def test_a_rebuild_notices_a_difference_and_overwrites_nothing(finished, tmp_pat
 def test_one_file_as_the_target_follows_the_settings(new_project):
     project = new_project("results")
     study, target = {"name": "rates", "kind": "mean-field"}, "results/rates/estimates.csv"
-    project.write(study)
+    project.write(study, SWEEP)
     project.snakemake("--", target)
-    assert not (project.results / "report.html").exists()
+    assert {path.name for path in project.results.iterdir()} == {".ballistic", "rates"}
     assert "Nothing to be done" in project.snakemake("--dry-run", "--", target)
-    project.write(study, seed=4)
-    assert "analyse_rates" in project.snakemake("--dry-run", "--", target)
+    project.write(study, SWEEP, seed=4)
+    assert "solve_mean_field" in project.snakemake("--dry-run", "--", target)
+
+
+def test_every_study_finds_a_rule_whatever_its_datasets(new_project):
+    project = new_project("results")
+    rates = {"name": "a.b", "kind": "mean-field"}
+    project.write(rates, rates | {"name": "a-b", "closed_forms": True})
+    target = "results/a-b/closed_forms.zarr/zarr.json"
+    assert "analyse_mean_field_1" in project.snakemake("--dry-run", "--", target)
+
+
+def test_a_study_that_cannot_be_simulated_spares_the_others(project):
+    # No job is submitted: one replica would outlast it.
+    project.write(
+        SWEEP | {"name": "endless", "t_max": 1e10},
+        OTHER | {"name": "stored"},
+        machine={"cluster": "slurm", "workers": 1, "walltime": "00:01:00", "host": "127.0.0.1"},
+    )
+    output = project.run(status=1)
+    assert "times the 1.57e+06 of `particles`" in output
+    assert "endless: one replica takes about" in output
+    assert read_output(project.results / "stored").figures

@@ -2,6 +2,7 @@
 # new one is whole, and declares a copy.
 rule write_report:
     input:
+        ancient(RUN.simulation_stamps()),
         RUN.study_files(),
     output:
         stamp=RUN.report_stamp,

@@ -25,7 +25,7 @@ class _Version(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of every command."""
-    from ballistic.cli import init, plan, rebuild, run, step, store
+    from ballistic.cli import init, plan, rebuild, run, show, step, store
 
     parser = argparse.ArgumentParser(
         prog="ballistic",
@@ -35,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     parser.set_defaults(prints_its_result=True)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in init, plan, run, rebuild, store, step:
+    for module in init, plan, run, show, rebuild, store, step:
         module.register(commands)
     return parser
 
@@ -70,5 +70,8 @@ def _handle(args: argparse.Namespace) -> int:
 
 
 def _fail(reason: str, status: int = 1) -> int:
-    print(f"ballistic: error: {reason}", file=sys.stderr)
+    from ballistic.cli.logs import CLEAR_LINE
+
+    clear = CLEAR_LINE if sys.stderr and sys.stderr.isatty() else ""
+    print(f"{clear}ballistic: error: {reason}", file=sys.stderr)
     return status

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+# The run, which is another process, may have its bar on this line.
+CLEAR_LINE = "\r\x1b[K"
+
 
 class _Console(logging.Handler):
     """Writes above the progress bar, and leaves out the lines that the bar replaces."""
@@ -17,7 +20,7 @@ class _Console(logging.Handler):
         elif not getattr(record, "repeats_bar", False):
             from tqdm import tqdm
 
-            tqdm.write(self.format(record), file=sys.stderr)
+            tqdm.write(CLEAR_LINE + self.format(record), file=sys.stderr)
 
 
 @contextmanager
@@ -28,7 +31,8 @@ def logging_to(label: str, path: Path | None = None) -> Iterator[None]:
     handlers: list[logging.Handler] = [console]
     if path is not None:
         handlers.append(logging.FileHandler(path, "w", "utf-8", errors="backslashreplace"))
-        handlers[-1].setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+        line = "%(asctime)s %(label)s: %(message)s"
+        handlers[-1].setFormatter(logging.Formatter(line, defaults={"label": label}))
     logger = logging.getLogger("ballistic")
     logger.setLevel(logging.DEBUG)
     for handler in handlers:

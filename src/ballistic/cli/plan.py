@@ -30,8 +30,10 @@ def _plan(args: argparse.Namespace) -> int:
 
 
 def _describe(found: dict[str, Any]) -> Iterator[str]:
+    from ballistic.pipeline.plan import remarks
+
     rows = [
-        ["study", "points", "replicas stored", "missing", "core time", "new data"],
+        ["study", "points", "replicas stored", "missing", "particles", "core time", "new data"],
         *(_row(study["name"], study) for study in found["studies"]),
         _row("total", found),
     ]
@@ -39,26 +41,12 @@ def _describe(found: dict[str, Any]) -> Iterator[str]:
     for name, *cells in rows:
         yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
     yield "\nTimes and sizes are estimates. The total counts a shared point once."
-    for study in found["studies"]:
-        if study["more_may_follow"]:
-            budget, hours = study["particle_budget"], study["core_hours_at_budget"]
-            limit = f", up to {budget:.3g} particles ({_duration(hours)})" if budget else ""
-            yield f"{study['name']} is a search: more may follow{limit}."
+    yield from remarks(found)
 
 
 def _row(name: str, entry: dict[str, Any]) -> list[str]:
+    from ballistic.compute.amounts import spell_duration, spell_size
+
     counts = [f"{entry[key]:,}" for key in ("points", "replicas_stored", "replicas_missing")]
-    return [name, *counts, _duration(entry["core_hours"]), _size(entry["bytes"])]
-
-
-def _duration(hours: float) -> str:
-    if hours >= 1:
-        return f"{hours:,.1f} h"
-    return f"{60 * hours:.1f} min" if hours >= 1 / 60 else f"{3600 * hours:.1f} s"
-
-
-def _size(size: float) -> str:
-    for unit in "kB", "MB", "GB":
-        if (size := size / 1000) < 1000:
-            return f"{size:.1f} {unit}"
-    return f"{size / 1000:,.1f} TB"
+    cost = spell_duration(3600 * entry["core_hours"]), spell_size(entry["bytes"])
+    return [name, *counts, f"{entry['particles_missing']:.3g}", *cost]

@@ -6,14 +6,16 @@ import json
 import logging
 import os
 import re
+import shlex
 import signal
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ballistic.cli.options import add_cores, add_machine
+from ballistic.cli.steps_bar import StepsBar
 from ballistic.errors import BallisticError
 from ballistic.surroundings.settings import variables
 
@@ -38,11 +40,14 @@ class _Digest(logging.Filter):
         super().__init__()
         self.failed_logs: list[str] = []
         self.interrupted = False
+        self.bar = StepsBar()
         self.signal: int | None = None
 
     def filter(self, record: logging.LogRecord) -> bool:
         text = str(record.msg)
         self.interrupted |= "on user request" in text
+        if hasattr(record, "done") and hasattr(record, "total"):
+            self.bar.show(record.done, record.total)
         if text.startswith("Error in rule"):
             self.failed_logs += getattr(record, "log", [])
         # The shell either is the step, or reports its signal as a status above 128.
@@ -55,13 +60,15 @@ class _Digest(logging.Filter):
 
 
 def _run(args: argparse.Namespace) -> int:
-    from ballistic.pipeline.workflow import REPORT, load_run_config
+    from ballistic.pipeline.ownership import follow_caller
+    from ballistic.pipeline.workflow import load_run_config
 
+    follow_caller()
     config = load_run_config(args.config, args.machine)  # bad input need not wait for Snakemake
     gc.set_threshold(100_000)  # a run with nothing to do is mostly imports
 
     digest = _Digest()
-    with _scratch_folder(Path(config.results)) as scratch:
+    with _scratch_folder(Path(config.results)) as scratch, closing(digest.bar):
         succeeded = _snakemake(args, scratch, digest)
     gc.freeze()
     if digest.interrupted:
@@ -75,8 +82,21 @@ def _run(args: argparse.Namespace) -> int:
         logs = ", ".join(dict.fromkeys(digest.failed_logs)) or "the messages above"
         raise BallisticError(f"the run did not finish; see {logs}")
     if not args.dry_run:
-        print(f"The results are up to date; open {Path(config.results) / REPORT}")
+        _conclude(Path(config.results), [study.name for study in config.studies])
     return 0
+
+
+def _conclude(results: Path, names: list[str]) -> None:
+    from ballistic.pipeline.tables import read_tables, summary
+    from ballistic.pipeline.workflow import REPORT
+
+    print(summary(read_tables({name: results / name for name in names})), end="\n\n")
+    for name in names:
+        if (picture := results / name / "map.png").exists():
+            print(f"The map of {name} is {picture}")
+    folder = "" if results == Path("results") else f" {shlex.quote(str(results))}"
+    print(f"`ballistic show{folder}` prints every estimate.")
+    print(f"The results are up to date; open {results / REPORT}")
 
 
 @contextmanager
@@ -134,6 +154,7 @@ def _snakemake_arguments(args: argparse.Namespace, scratch: Path) -> list[str]:
         *(["--forceall"] if args.force else []),
         *(["--directory", str(scratch)] if start else []),
         "--config",
+        *(["force=1"] if args.force else []),
         # Snakemake reads each value as YAML, so a path goes in quotes.
         *(f"{key}={json.dumps(path, ensure_ascii=False)}" for key, path in files.items() if path),
     ]

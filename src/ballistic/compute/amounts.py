@@ -1,4 +1,4 @@
-"""Times and amounts of memory, as each queue system spells them."""
+"""Times and amounts of memory, as queue systems and people spell them."""
 
 import re
 from typing import Any
@@ -53,3 +53,22 @@ def read_memory(value: Any, system: str) -> str:
     if not found or not float(found[1]):
         raise ValueError("write an amount such as 2GB, 2G or 800MB")
     return found[1] + found[2].upper() + ("B" if found[3] in ("B", "b") else "iB")
+
+
+def spell_duration(seconds: float) -> str:
+    """Return a time in the unit that suits it.
+
+    >>> spell_duration(12), spell_duration(90), spell_duration(7200)
+    ('12.0 s', '1.5 min', '2.0 h')
+    """
+    if seconds >= 3600:
+        return f"{seconds / 3600:,.1f} h"
+    return f"{seconds / 60:.1f} min" if seconds >= 60 else f"{seconds:.1f} s"
+
+
+def spell_size(size: float) -> str:
+    """Return a number of bytes in the unit that suits it."""
+    for unit in "kB", "MB", "GB":
+        if (size := size / 1000) < 1000:
+            return f"{size:.1f} {unit}"
+    return f"{size / 1000:,.1f} TB"

@@ -1,4 +1,4 @@
-"""Dask clusters that last as long as a study: a local one, or one that already runs."""
+"""Dask clusters that last as long as a run's simulations: a local one, or one that already runs."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""The TLS key of a cluster that lasts for one study."""
+"""The TLS key of a cluster that lasts for one run."""
 
 from datetime import UTC, datetime
 

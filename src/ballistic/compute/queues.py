@@ -26,7 +26,7 @@ from ballistic.surroundings.limits import room_for_connections
 
 log = logging.getLogger(__name__)
 
-# An adaptive study keeps its place in the queue while it thinks, but not for longer than this.
+# A run keeps its place in the queue while its searches think, but not for longer than this.
 IDLE_SECONDS = 120
 # A job whose workers have been gone this long is over, even if its node could not say so.
 SILENCE_SECONDS = 30
@@ -193,7 +193,7 @@ class Queue(Cluster):
         self._false_starts += 1
         if self._false_starts < MAX_FALSE_STARTS:
             return
-        if others_work:  # one bad node must neither stop the study nor swallow jobs by the second
+        if others_work:  # one bad node must neither stop the run nor swallow jobs by the second
             self._next_submission = time.monotonic() + RETRY_SECONDS
             return
         fault = f"{self._false_starts} jobs ended before their workers connected"

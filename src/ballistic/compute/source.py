@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from ballistic.compute.forking import start_fork_server
 from ballistic.compute.machine import Machine
-from ballistic.compute.tasks import missing_pieces, replica_seconds
+from ballistic.compute.simulator import Order, Simulator
+from ballistic.compute.tasks import missing_pieces
 from ballistic.errors import BallisticError
 from ballistic.sampling import Request
 from ballistic.store import MissingReplicas, Store
@@ -19,8 +20,6 @@ from ballistic.store.layout import spell_runs
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ballistic.compute.clusters import Cluster
-
 log = logging.getLogger(__name__)
 
 # By default, NFS may hide what another machine has written for up to 60 s.
@@ -28,44 +27,17 @@ ARRIVAL_SECONDS = 90
 MAX_REFILLS = 8
 
 
-class StoredSource:
-    """A study's source. It starts Dask when a replica is first missing, and keeps it until closed.
+class FillingSource(ABC):
+    """A study's source, which orders what the store lacks and notes what it has read."""
 
-    Parameters
-    ----------
-    cores
-        The most local workers.
-    scratch
-        A folder of this source's own for a queue's keys and logs, which the nodes can see.
-    label
-        The title of the progress bar.
-    """
-
-    def __init__(
-        self, store: Store, machine: Machine, *, cores: int, scratch: Path, label: str = ""
-    ) -> None:
+    def __init__(self, store: Store) -> None:
         self._store = store
-        self._machine = machine
-        self._cores = cores
-        self._scratch = scratch
-        self._label = label
-        self._cluster: Cluster | None = None
         self._used: dict[str, tuple[Request, dict[str, None]]] = {}
         self.replicas_simulated = 0
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._cluster is not None:
-            self._cluster.close()
-            self._cluster = None
-
-    def anticipate(self, requests: Sequence[Request]) -> None:
-        """Let local workers start on their imports, if a glance shows that they will be needed."""
-        glance = [*requests[:4], *requests[-4:]]
-        if self._machine.cluster == "local" and missing_pieces(self._store, glance):
-            start_fork_server()
+    @abstractmethod
+    def _serve(self, requests: Sequence[Request]) -> Order:
+        """Place an order with a simulator, and return it once it has ended."""
 
     def fetch(self, requests: Sequence[Request]) -> Iterator[xr.Dataset]:
         """Simulate what is missing, then yield each request's replicas in turn."""
@@ -122,37 +94,36 @@ class StoredSource:
                 )
 
     def _fill(self, requests: Sequence[Request]) -> None:
-        pieces = missing_pieces(self._store, requests)
-        if not pieces:
-            return
-        longest = max(replica_seconds(piece.point) for piece in pieces)
-        if longest > self._machine.job_seconds / 2:
-            raise BallisticError(
-                f"one replica takes about {longest:.0f} s, too long for a walltime of "
-                f"{self._machine.walltime}; raise `walltime` to at least twice that"
-            )
-        if self._cluster is None:
-            self._store.check_writable()
-            self._cluster = self._start_cluster()
+        if missing_pieces(self._store, requests):
+            self._receive(self._serve(requests))
 
-        from ballistic.compute.dispatch import Dispatch
+    def _receive(self, order: Order) -> None:
+        self.replicas_simulated += order.replicas_simulated
+        if order.error is not None:
+            raise order.error
+        self._await(order.requests)
 
-        Dispatch(self._cluster, self._store, pieces, self._label).run()
-        self.replicas_simulated += sum(len(piece.replicas) for piece in pieces)
-        self._await(requests)
 
-    def _start_cluster(self) -> Cluster:
-        if self._machine.cluster == "local":
-            start_fork_server()
+class StoredSource(FillingSource):
+    """A source with a `Simulator` of its own, whose arguments it takes and which it closes."""
 
-        from ballistic.compute.clusters import Existing, Local
-        from ballistic.compute.queues import Queue
+    def __init__(
+        self, store: Store, machine: Machine, *, cores: int, scratch: Path, label: str = ""
+    ) -> None:
+        super().__init__(store)
+        self._simulator = Simulator(store, machine, cores=cores, scratch=scratch, label=label)
 
-        if self._machine.is_queue:
-            return Queue(self._machine, folder=self._scratch)
-        if self._machine.cluster == "existing":
-            return Existing(self._machine)
-        return Local(self._machine, cores=self._cores)
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._simulator.close()
+
+    def _serve(self, requests: Sequence[Request]) -> Order:
+        order = self._simulator.place(requests)
+        while not order.ended.is_set():
+            self._simulator.advance()
+        return order
 
 
 def _pauses() -> Iterator[bool]:

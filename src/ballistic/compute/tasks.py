@@ -86,6 +86,11 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._pieces)
 
+    @property
+    def pieces(self) -> list[Piece]:
+        """What has not been handed out."""
+        return list(self._pieces)
+
     def take(self, workers: int) -> list[Piece]:
         """Remove and return the next task: at least one replica."""
         room = min(self._longest, max(MIN_TASK_SECONDS, self.seconds / (2 * workers)))

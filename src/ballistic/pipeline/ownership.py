@@ -20,6 +20,8 @@ from ballistic.errors import BallisticError
 
 # Enough for a queue's command to time out, and for the step to name the jobs that are left.
 GRACE_SECONDS = 30
+#: The variable in which `ballistic.run` gives the command its own process id.
+CALLER = "BALLISTIC_CALLER"
 
 
 def claim(lock: Path, results: Path) -> None:
@@ -55,6 +57,18 @@ def lead(token: Path) -> None:
         raise KeyboardInterrupt
 
     _on_stop_signals(stop)
+
+
+def follow_caller() -> None:
+    """If a Python program has started this run, stop as on `kill` once that program is gone."""
+
+    def watch(caller: int) -> None:
+        while _is_alive(caller):
+            time.sleep(0.25)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    if caller := os.environ.pop(CALLER, None):
+        threading.Thread(target=watch, args=(int(caller),), daemon=True).start()
 
 
 def follow(owner: int, token: Path) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from ballistic.compute.amounts import spell_duration, spell_size
 from ballistic.compute.machine import Machine
 from ballistic.compute.tasks import (
     MAX_BATCH_BYTES,
@@ -18,7 +19,8 @@ from ballistic.compute.tasks import (
     replica_seconds,
 )
 from ballistic.config import Config
-from ballistic.sampling import Request, sampler_for
+from ballistic.sampling import MIN_REPLICAS, Request, sampler_for
+from ballistic.sampling.lifetimes import MIN_REPLICA_LENGTH, SECONDS_PER_PARTICLE
 from ballistic.store import MissingReplicas, Store
 from ballistic.store.shelf import Shelf
 from ballistic.studies import Study
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 # Typical of compressed batches of lifetimes.
 BYTES_PER_COUNT = 1.2
 BYTES_PER_BATCH = 5000
+# Rounding up to whole replicas explains less than this.
+NOTABLE_EXCESS = 1.5
 
 
 class _NotStored(BaseException):
@@ -49,14 +53,17 @@ class _Replay:
         return (self._store.read(request.point, request.replicas) for request in requests)
 
 
-def plan(config: Config) -> dict[str, Any]:
-    """Return the totals, in which a point that studies share counts once, and each study's part."""
+def plan(config: Config, *, replay: bool = True) -> dict[str, Any]:
+    """Return the totals, in which a point that studies share counts once, and each study's part.
+
+    Without `replay`, a search counts only with what it asks for whatever it finds.
+    """
     store = _open_untouched(config)
     longest = (config.machine or Machine()).longest_batch
     studies, all_requests = [], []
     gaps: dict[tuple[str, int], list[Piece]] = {}
     for study in config.studies:
-        requests, open_ended = _known_requests(study, config.seed, store)
+        requests, open_ended = _known_requests(study, config.seed, store if replay else None)
         requests = largest_requests(requests)
         pieces = missing_pieces(store, requests)
         wanted = {request.point.id: request.replicas for request in requests}
@@ -64,6 +71,7 @@ def plan(config: Config) -> dict[str, Any]:
         for piece in pieces:
             gaps[piece.point.id, wanted[piece.point.id]].append(piece)
         entry = {"name": study.name, "kind": study.kind, **_tally(requests, pieces, longest)}
+        entry["excess"] = _excess(study, requests) if pieces else None
         studies.append(entry | _outlook(study, requests, entry["core_hours"], open_ended))
         all_requests += requests
     distinct = largest_requests(all_requests)
@@ -75,17 +83,67 @@ def plan(config: Config) -> dict[str, Any]:
     }
 
 
+def announce(found: dict[str, Any]) -> Iterator[str]:
+    """Say what a plan costs, before the work starts."""
+    if found["replicas_missing"]:
+        yield (
+            f"simulating {found['particles_missing']:.3g} particles: about "
+            f"{spell_duration(3600 * found['core_hours'])} of core time and "
+            f"{spell_size(found['bytes'])} in the store"
+        )
+    yield from remarks(found)
+
+
+def remarks(found: dict[str, Any]) -> Iterator[str]:
+    """Say which studies cost more than they seem to ask for, and which may ask for more."""
+    for study in found["studies"]:
+        if study["excess"]:
+            yield f"{study['name']} {study['excess']}."
+        if study["more_may_follow"]:
+            budget, hours = study["particle_budget"], study["core_hours_at_budget"]
+            limit = ""
+            if budget:
+                hours = budget * SECONDS_PER_PARTICLE["poisson"] / 3600 if hours is None else hours
+                time = spell_duration(3600 * hours)
+                limit = f", up to {budget:.3g} particles (about {time} of core time)"
+            yield f"{study['name']} is a search: more may follow{limit}."
+
+
+def _excess(study: Study, requests: Sequence[Request]) -> str | None:
+    """Explain why a point takes far more than the study's `particles`, if one does."""
+    asked, largest = getattr(study, "particles", None), max(requests, key=lambda r: r.particles)
+    if not isinstance(asked, int | float) or largest.particles < NOTABLE_EXCESS * asked:
+        return None
+    if getattr(study, "method", None) == "cascade":
+        reason = "a cascade's pool has a fixed size, and an error bar needs several cascades"
+    elif largest.replicas > MIN_REPLICAS:
+        return None  # another setting has asked for them
+    else:
+        each = largest.particles // largest.replicas
+        reason = (
+            f"an error bar needs {largest.replicas} replicas, and each takes {each:.3g} particles"
+        )
+        if each > MIN_REPLICA_LENGTH:
+            reason += f" to reach t = {largest.point.t_max:.3g}; lower t_max"
+            reason += ", or set `method: cascade`" if hasattr(study, "method") else ""
+    times = float(f"{largest.particles / asked:.3g}")
+    return (
+        f"takes {largest.particles:.3g} particles at a point, {times:,.15g} times the {asked:.3g} "
+        f"of `particles`: {reason}"
+    )
+
+
 def _open_untouched(config: Config) -> Store:
     """Open the store so that not even a damaged batch is moved."""
     own = replace(Shelf.open(config.store), read_only=True)
     return Store(own, [Shelf.open(location, read_only=True) for location in config.upstream])
 
 
-def _known_requests(study: Study, seed: int, store: Store) -> tuple[list[Request], bool]:
+def _known_requests(study: Study, seed: int, store: Store | None) -> tuple[list[Request], bool]:
     """Return what a study is known to fetch, and whether it may then ask for more."""
     requests = study.requests(seed)
-    if not study.adaptive:
-        return requests, False
+    if not study.adaptive or store is None:
+        return requests, study.adaptive
     replay = _Replay(store)
     try:
         study.run(replay, seed)
@@ -119,7 +177,7 @@ def _outlook(
     """Say how far an unfinished search may go, at the cost per particle of its points so far."""
     budget = study.particle_budget()
     most: float | None = core_hours
-    if open_ended and budget is None:
+    if open_ended and (budget is None or not requests):
         most = None
     elif open_ended and budget is not None:
         points = [request.point for request in requests]

@@ -1,8 +1,8 @@
 """What makes an output stale.
 
 A step leaves a stamp: an empty file named after a digest of its settings and of the source that
-it runs. Snakemake asks for the stamp, so it sees edits to imported modules, and sees changed
-settings even where its own records are lost or belong to another working directory.
+it runs. The workflow looks for the stamp, so it sees edits to imported modules, and sees changed
+settings even where Snakemake's own records are lost or belong to another working directory.
 """
 
 import hashlib

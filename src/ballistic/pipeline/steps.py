@@ -1,4 +1,4 @@
-"""The work of each rule: analyse a study, draw its figures, write the report."""
+"""The steps after the simulation: analyse a study, draw its figures, write the report."""
 
 import logging
 import shutil
@@ -8,43 +8,52 @@ from pathlib import Path
 from ballistic.compute.machine import Machine
 from ballistic.compute.source import StoredSource
 from ballistic.config import Config
-from ballistic.pipeline.workflow import REPORT, STATE
+from ballistic.pipeline.workflow import REPORT, STATE, fitting_cores
 from ballistic.store import open_store
 from ballistic.store.provenance import software
 from ballistic.studies import Study
-from ballistic.studies.base import OK
 from ballistic.studies.outputs import FIGURES, read_output, write_json, write_result
+from ballistic.studies.spreading import spreading_over
+from ballistic.surroundings.limits import room_for_workers
 
 log = logging.getLogger(__name__)
 
 
-def analyse(config: Config, study: Study, *, cores: int) -> None:
-    """Simulate what the store lacks, and write the study's datasets, estimates and provenance."""
+def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> None:
+    """Write a study's datasets, estimates and provenance, from the store.
+
+    The run has `simulated` this many replicas for it. Any that are still missing, such as those
+    of a damaged batch, are simulated here.
+    """
     results = Path(config.results)
     store = open_store(config.store, upstream=config.upstream)
-    scratch = results / STATE / "jobs" / study.name
+    scratch = results / STATE / "repairs" / study.name
     versions = software()  # before the work, during which the checkout may move on
     machine = config.machine or Machine()
-    with StoredSource(store, machine, cores=cores, scratch=scratch, label=study.name) as source:
-        source.anticipate(study.requests(config.seed))
+    with (
+        StoredSource(store, machine, cores=cores, scratch=scratch, label=study.name) as source,
+        spreading_over(int(max(1, min(fitting_cores(study, cores), room_for_workers()[0])))),
+    ):
         result = study.run(source, config.seed)
+    simulated += source.replicas_simulated
     points = source.used()
     provenance = {
         **config.model_dump(mode="json", include={"seed", "store", "upstream", "machine"}),
         "software": versions,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "particles": sum(point["particles"] for point in points),
-        "replicas_simulated": source.replicas_simulated,
+        "replicas_simulated": simulated,
         "points": points,
     }
     write_result(results / study.name, study, result, provenance)
     _retire(results / study.name / ".datasets", [f"{key}.zarr" for key in result.datasets])
+    doubtful = sum(not estimate.cause.is_finding for estimate in result.estimates)
     log.info(
-        "wrote %d estimates (%d ok) from %s replicas, %s of them new",
+        "wrote %d estimates%s from %s replicas, %s of them new",
         len(result.estimates),
-        sum(estimate.status == OK for estimate in result.estimates),
+        f" ({doubtful} in doubt)" if doubtful else "",
         f"{sum(point['replicas'] for point in points):,}",
-        f"{source.replicas_simulated:,}",
+        f"{simulated:,}",
     )
 
 

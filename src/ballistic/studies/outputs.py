@@ -73,7 +73,7 @@ def read_output(folder: Path | str) -> StudyOutput:
             key: xr.open_zarr(folder / f"{key}.zarr", chunks=None).load()
             for key in study.dataset_names()
         }
-        result = StudyResult(_read_estimates(folder / ESTIMATES), datasets)
+        result = StudyResult(read_estimates(folder / ESTIMATES), datasets)
         return StudyOutput(study, result, provenance, folder, read_figures(folder))
     except (OSError, ValueError, KeyError) as error:
         raise BallisticError(
@@ -115,8 +115,9 @@ def _write_estimates(path: Path, estimates: Sequence[Estimate]) -> None:
             writer.writerow([*cells, row.quantity, float(row.value), float(row.error), row.status])
 
 
-def _read_estimates(path: Path) -> list[Estimate]:
-    with path.open(encoding="utf-8", newline="") as file:
+def read_estimates(path: Path) -> list[Estimate]:
+    """Read an estimates.csv."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
         return [
             Estimate(
                 quantity=row["quantity"],

@@ -9,7 +9,7 @@ Every estimate uses all the runs so far.
 
 import itertools
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +20,7 @@ from ballistic.analysis.curves import Resampled, replica_curves
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, UNMET, Cause, Status
+from ballistic.compute.progress import Standing
 from ballistic.model import MAX_TIME, MIN_TIME, Spacing
 from ballistic.sampling import MIN_REPLICAS, Request, make_point
 from ballistic.studies.assembly import point_curves
@@ -81,6 +82,8 @@ class Search:
     spacing: Spacing
     seed: int
     window: tuple[float, float]
+    #: What the progress display calls the value that is sought.
+    label: str = "critical value"
 
     status: str = field(default=NO_TRANSITION, init=False)
     #: The latest result of `critical_point` that had a value.
@@ -115,6 +118,11 @@ class Search:
             .unless(name == "alpha_window", found["window_status"].item())
             for name in names
         }
+
+    def standing(self, done: bool) -> Standing:
+        """Return the latest value, for the progress display."""
+        found = self.estimates()["critical_value"]
+        return Standing(self.label, found.value, found.error, self.goal.tolerance, done)
 
     def _time(self, crossings: float) -> float:
         span = self.line.mixture(sum(self.between) / 2).distribution.span
@@ -252,10 +260,26 @@ def _next_aim(found: xr.Dataset, values: Sequence[float], t_max: float) -> tuple
     return centre + step, float(np.clip(FLANK_GAP / sensitivity, narrowest, 2 * flank))
 
 
+def search_label(quantity: str, row: Mapping[str, float]) -> str:
+    """Name the search for `quantity` at some fixed parameters."""
+    fixed = ", ".join(f"{name}={value:.12g}" for name, value in row.items())
+    return f"{quantity}({fixed})" if fixed else quantity
+
+
 def run_together(searches: Sequence[Search], source: Source) -> None:
-    """Run searches to their ends, fetching each round of all of them at once."""
-    waiting = list(_advance((search.steps(), None) for search in searches))
-    while waiting:
+    """Run searches to their ends, fetching each round of all of them at once.
+
+    A source that has a method `watch` is told after each round where they stand.
+    """
+    started = [search.steps() for search in searches]
+    waiting = list(_advance((steps, None) for steps in started))
+    while True:
+        if watch := getattr(source, "watch", None):
+            live = {steps for steps, _ in waiting}
+            pairs = zip(searches, started, strict=True)
+            watch([search.standing(done=steps not in live) for search, steps in pairs])
+        if not waiting:
+            return
         counts = source.fetch([request for _, requests in waiting for request in requests])
         answers = ((steps, list(itertools.islice(counts, len(asked)))) for steps, asked in waiting)
         waiting = list(_advance(answers))

@@ -16,6 +16,7 @@ from ballistic.analysis.cascade.fixed_point import PLATEAU_AFTER_MEETING, FixedP
 from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, Cause
+from ballistic.compute.progress import Standing
 from ballistic.model import MAX_CASCADE_TIME, Distribution
 from ballistic.model.levels import FEWEST_CASCADES, LARGEST_POOL, POOL_RATIO, SMALL_PER_LARGE
 from ballistic.model.times import meeting_time
@@ -79,6 +80,12 @@ class SteeredSearch(Search):
     def estimates(self) -> dict[str, Measured]:
         results = self.results or dict.fromkeys(ALWAYS_GIVEN, Measured.unknown(self.status))
         return {name: found.unless(True, self.status) for name, found in results.items()}
+
+    def standing(self, done: bool) -> Standing:
+        if self.outcome is None:
+            return super().standing(done)
+        found = self.outcome.critical_value
+        return Standing(self.label, found.value, found.error, self.goal.tolerance, done)
 
     def _climb(self, centre: float, flank: float) -> Steps:
         value = yield from self._approach(centre, flank)

@@ -156,7 +156,12 @@ class CriticalPointStudy(Study):
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.studies.assembly import on_grid, with_velocity_coordinate
-        from ballistic.studies.kinds.critical_point.search import Goal, Search, run_together
+        from ballistic.studies.kinds.critical_point.search import (
+            Goal,
+            Search,
+            run_together,
+            search_label,
+        )
         from ballistic.studies.kinds.critical_point.steered import SteeredSearch
         from ballistic.studies.kinds.critical_point.steered_results import finish
 
@@ -174,6 +179,7 @@ class CriticalPointStudy(Study):
                 spacing=self.spacing.build(),
                 seed=seed,
                 window=self.window(row),
+                label=search_label(f"{self.vary}_critical", row),
             )
             for row in self.rows()
         ]

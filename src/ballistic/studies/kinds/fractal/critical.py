@@ -13,7 +13,7 @@ from ballistic.model.times import PAPER_WINDOW
 from ballistic.studies.assembly import on_grid
 from ballistic.studies.base import Estimate, Source, StudyResult
 from ballistic.studies.kinds.critical_point.line import Line
-from ballistic.studies.kinds.critical_point.search import Goal, run_together
+from ballistic.studies.kinds.critical_point.search import Goal, run_together, search_label
 from ballistic.studies.kinds.critical_point.steered import Outcome, SteeredSearch, Target
 from ballistic.studies.values import sweep_values
 
@@ -47,9 +47,11 @@ def run_at_critical_point(study: FractalStudy, source: Source, seed: int) -> Stu
             spacing=study.spacing.build(),
             seed=seed,
             window=PAPER_WINDOW,
+            label=search_label(f"{vary}_critical", row),
             other_targets=target,
         )
-        for line in (Line.symmetric(vary, row) for row in rows)
+        for row in rows
+        for line in [Line.symmetric(vary, row)]
     ]
     run_together(searches, source)
     estimates, parts = [], []

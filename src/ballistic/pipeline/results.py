@@ -1,0 +1,171 @@
+"""A results folder in memory, for programs and notebooks."""
+
+from __future__ import annotations
+
+import base64
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ballistic.pipeline import tables
+from ballistic.studies import Estimate
+from ballistic.studies.headlines import main_estimates
+from ballistic.studies.outputs import PROVENANCE, read_figures, read_output
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def load(folder: str | os.PathLike[str] = "results") -> Results:
+    """Read every finished study of a results folder into memory.
+
+    Parameters
+    ----------
+    folder
+        The `results` folder of a run, one study's folder, or a config, for its studies.
+
+    Raises
+    ------
+    InputError
+        If there is no finished study.
+    """
+    return Results(tables.study_folders(Path(folder).expanduser()))
+
+
+@dataclass(frozen=True, slots=True)
+class Figure:
+    """A saved figure, which a notebook displays. A PDF lies beside `path`."""
+
+    path: Path
+    caption: str
+    png: bytes = field(repr=False)
+
+    def _repr_png_(self) -> bytes:
+        return self.png
+
+    def _html(self) -> str:
+        source = f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
+        return (
+            f'<figure><img src="{source}" alt="{escape(self.path.stem)}" '
+            'style="max-width: min(100%, 56em)">'
+            f"<figcaption>{escape(self.caption)}</figcaption></figure>"
+        )
+
+
+class StudyResults:
+    """One study. Each of its datasets, such as `curves` and `fits`, is an attribute too.
+
+    Attributes
+    ----------
+    estimates
+        A pandas DataFrame with the columns of estimates.csv.
+    datasets
+        The xarray Datasets, by name.
+    figures
+        The `Figure`s by name, a sweep's ``"map"`` first.
+    provenance
+        How the result was made; its ``"study"`` holds the settings.
+    """
+
+    def __init__(self, name: str, folder: Path, rows: list[Estimate]) -> None:
+        self.name = name
+        self.folder = folder.absolute()
+        self.estimates = _frame({name: rows}).drop(columns="study")
+        self.datasets: dict[str, xr.Dataset] = {}
+        self.provenance: dict[str, Any] = {}
+        self.figures = _figures(self.folder)
+        self._rows = rows
+        if (folder / PROVENANCE).exists():  # a published folder may keep only tables and figures
+            output = read_output(folder)
+            self.datasets, self.provenance = dict(output.result.datasets), output.provenance
+
+    def __getattr__(self, name: str) -> xr.Dataset:
+        datasets = vars(self).get("datasets", {})
+        if name not in datasets:
+            raise AttributeError(f"this study has no {name!r}; its datasets are {list(datasets)}")
+        return datasets[name]
+
+    def __dir__(self) -> Iterable[str]:
+        return [*super().__dir__(), *self.datasets]
+
+    def __repr__(self) -> str:
+        return f"{tables.summary({self.name: self._rows})}\n  {self._contents()}"
+
+    def _repr_html_(self) -> str:
+        return self._html(self.figures.values())
+
+    def _contents(self) -> str:
+        parts = {"datasets": list(self.datasets), "figures": list(self.figures)}
+        return "; ".join(f"{key}: {', '.join(names) or 'none'}" for key, names in parts.items())
+
+    def _html(self, figures: Iterable[Figure]) -> str:
+        main = main_estimates(self._rows)
+        heading, *body = tables.cells(main[: tables.SUMMARY_ROWS])
+        rows = [_row("th", heading), *(_row("td", line) for line in body)]
+        return (
+            f"<h4>{escape(self.name)}</h4><table>{''.join(rows)}</table>"
+            f"<p>{len(body):,} of {len(self._rows):,} estimates; {escape(self._contents())}</p>"
+            + "".join(figure._html() for figure in figures)
+        )
+
+
+class Results(Mapping[str, StudyResults]):
+    """The studies of a run, by name. Later runs do not change what has been read.
+
+    Attributes
+    ----------
+    estimates
+        A pandas DataFrame of all their estimates: `study`, a column for each parameter,
+        `quantity`, `value`, `error` (one sigma) and `status`.
+    """
+
+    def __init__(self, folders: Mapping[str, Path]) -> None:
+        self._tables = tables.read_tables(folders)
+        self._studies = {
+            name: StudyResults(name, folder, self._tables[name]) for name, folder in folders.items()
+        }
+        self.estimates = _frame(self._tables)
+
+    def __getitem__(self, name: str) -> StudyResults:
+        if name not in self._studies:
+            raise KeyError(f"there is no study {name!r}; choose from {', '.join(self)}")
+        return self._studies[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._studies)
+
+    def __len__(self) -> int:
+        return len(self._studies)
+
+    def __repr__(self) -> str:
+        return tables.summary(self._tables)
+
+    def _repr_html_(self) -> str:
+        return "".join(study._html([*study.figures.values()][:1]) for study in self.values())
+
+
+def _frame(found: tables.Tables) -> pd.DataFrame:
+    import pandas as pd
+
+    frame = pd.DataFrame(tables.records(found), columns=tables.columns(found))
+    return frame.astype({"value": float, "error": float})
+
+
+def _figures(folder: Path) -> dict[str, Figure]:
+    captions = {figure["name"]: figure["caption"] for figure in read_figures(folder)}
+    names = list(captions) or sorted(path.stem for path in folder.glob("*.png"))
+    paths = {name: folder / f"{name}.png" for name in sorted(names, key=lambda n: n != "map")}
+    return {
+        name: Figure(path, captions.get(name, ""), path.read_bytes())
+        for name, path in paths.items()
+        if path.exists()
+    }
+
+
+def _row(tag: str, cells: Iterable[str]) -> str:
+    opening = f'<{tag} style="text-align: left">'
+    return f"<tr>{''.join(f'{opening}{escape(cell)}</{tag}>' for cell in cells)}</tr>"

@@ -1,0 +1,200 @@
+"""The estimates of a results folder, as text for a terminal, a paper or a program."""
+
+import csv
+import io
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.notation import concise
+from ballistic.config import load_config
+from ballistic.errors import BallisticError, InputError
+from ballistic.pipeline.workflow import SNAPSHOT, STATE
+from ballistic.studies import Estimate
+from ballistic.studies.headlines import main_estimates
+from ballistic.studies.outputs import ESTIMATES, read_estimates
+
+Tables = Mapping[str, Sequence[Estimate]]
+
+SUMMARY_ROWS = 16
+# A tabular cannot break across pages.
+LATEX_ROWS = 40
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+    **{sign: f"${sign}$" for sign in "<>|*[]"},
+    **{"\\": r"$\backslash$", "^": r"\^{}", "~": r"\~{}", "−": "$-$", "∞": r"$\infty$"},
+}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
+_LATEX |= {
+    letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξ", _GREEK.split(), strict=True)
+}
+
+
+def study_folders(results: Path) -> dict[str, Path]:
+    """Return the finished studies of a results folder, those of the last run first.
+
+    `results` may also be the folder of one study, or a config.
+    """
+    if (results / ESTIMATES).is_file():
+        return {results.resolve().name: results}
+    if results.is_file() and results.suffix.lower() in (".yaml", ".yml", ".json"):
+        config = load_config(results)
+        folders = {study.name: Path(config.results, study.name) for study in config.studies}
+        if own := {name: path for name, path in folders.items() if (path / ESTIMATES).is_file()}:
+            return own
+        raise InputError(f"no study of {results} has finished; run it first")
+    found = {path.parent.name: path.parent for path in sorted(results.glob(f"*/{ESTIMATES}"))}
+    if not found:
+        fault = "holds no finished study" if results.is_dir() else "is not a folder"
+        raise InputError(f"{results} {fault}; give the `results` folder of a run")
+    last: list[str] = []
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        last = [s["name"] for s in json.loads((results / STATE / SNAPSHOT).read_bytes())["studies"]]
+    return {name: found[name] for name in (*last, *found) if name in found}
+
+
+def read_tables(folders: Mapping[str, Path]) -> dict[str, list[Estimate]]:
+    """Return the estimates in each study's folder."""
+    tables = {}
+    for name, folder in folders.items():
+        try:
+            tables[name] = read_estimates(folder / ESTIMATES)
+        except (ValueError, KeyError, TypeError, csv.Error) as error:
+            raise BallisticError(
+                f"{folder / ESTIMATES} cannot be read ({type(error).__name__}: {error}); delete it "
+                "and run again, which reuses the stored replicas"
+            ) from error
+    return tables
+
+
+def columns(tables: Tables) -> list[str]:
+    """Return the keys of `records`."""
+    parameters = _parameters([row for rows in tables.values() for row in rows])
+    return ["study", *parameters, "quantity", "value", "error", "status"]
+
+
+def records(tables: Tables) -> list[dict[str, Any]]:
+    """Return a row for each estimate, which holds only its own parameters."""
+    return [
+        {"study": name, **row.parameters, "quantity": row.quantity}
+        | {"value": row.value, "error": row.error, "status": str(row.status)}
+        for name, rows in tables.items()
+        for row in rows
+    ]
+
+
+def cells(rows: Sequence[Estimate]) -> list[list[str]]:
+    """Return a heading and the rows of a table for people. The last two are value and status."""
+    names = _parameters(rows)
+    return [
+        [*names, "quantity", "value", "status"],
+        *(
+            [
+                *(_parameter(row.parameters.get(name, "")) for name in names),
+                row.quantity,
+                "-" if math.isnan(row.value) else concise(row.value, row.error),
+                # A finding needs no remedy.
+                _headline(row.status) if row.cause.is_finding else row.status,
+            ]
+            for row in rows
+        ),
+    ]
+
+
+def as_text(tables: Tables) -> str:
+    return "\n\n".join("\n".join([name, *_aligned(rows)]) for name, rows in tables.items())
+
+
+def summary(tables: Tables) -> str:
+    """Return the main estimates of each study, as many as fit on a screen."""
+    parts = []
+    for name, rows in tables.items():
+        main = main_estimates(rows)
+        lines = [name, *_aligned(main[:SUMMARY_ROWS])]
+        if len(main) > SUMMARY_ROWS:
+            lines.append(f"  and {len(main) - SUMMARY_ROWS:,} more")
+        parts.append("\n".join(lines))
+    return "\n\n".join(parts)
+
+
+def as_csv(tables: Tables) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns(tables), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(records(tables))
+    return text.getvalue().removesuffix("\n")
+
+
+def as_json(tables: Tables) -> str:
+    """JSON has no NaN or infinity, so they become null."""
+    rows = [
+        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+        for row in records(tables)
+    ]
+    return json.dumps(rows, indent=2)
+
+
+def as_latex(tables: Tables) -> str:
+    """Return tabulars that need no package."""
+    return "\n\n".join(
+        "\n".join(_tabular(name, rows[start : start + LATEX_ROWS]))
+        for name, rows in tables.items()
+        for start in range(0, len(rows), LATEX_ROWS)
+    )
+
+
+FORMATS = {"table": as_text, "latex": as_latex, "csv": as_csv, "json": as_json}
+
+
+def _parameters(rows: Sequence[Estimate]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row.parameters))
+
+
+def _parameter(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.15g}"
+
+
+def _headline(status: str) -> str:
+    return re.split("[:;]", status)[0]
+
+
+def _aligned(rows: Sequence[Estimate]) -> list[str]:
+    # What somebody else wrote into a table must not steer the terminal.
+    lines = [[c if c.isprintable() else repr(c)[1:-1] for c in line] for line in cells(rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return [("  " + "  ".join(map(str.ljust, line, widths))).rstrip() for line in lines]
+
+
+def _tabular(name: str, rows: Sequence[Estimate]) -> Iterator[str]:
+    heading, *body = cells(rows)
+    yield rf"\begin{{tabular}}{{{'l' * len(heading)}}}"
+    yield rf"\multicolumn{{{len(heading)}}}{{l}}{{\textbf{{{_latex_text(name)}}}}} \\ \hline"
+    yield " & ".join(map(_latex_text, heading)) + r" \\ \hline"
+    for *line, status in body:
+        remark = "" if status == OK else _latex_text(_headline(status))
+        yield " & ".join([*map(_latex_cell, line), remark]) + r" \\"
+    yield r"\hline"
+    yield r"\end{tabular}"
+
+
+def _latex_cell(text: str) -> str:
+    if number := re.fullmatch(r"(-?\d[\d.]*(?:\([\d.]+\))?)(?:e([-+]?\d+))?", text):
+        return f"${number[1]}" + (rf"\times10^{{{int(number[2])}}}$" if number[2] else "$")
+    return "--" if text == "-" else _latex_text(text)
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX.get(sign) or _latex_letter(sign) for sign in text)
+
+
+def _latex_letter(sign: str) -> str:
+    """Keep what LaTeX's default fonts can set, and give the number of any other character."""
+    base = unicodedata.normalize("NFD", sign)[0]
+    known = base.isascii() and base.isprintable() and ord(sign) < 0x100
+    return sign if known else f"(U+{ord(sign):04X})"
