@@ -6,6 +6,7 @@ from typing import Any
 # Each is imported on first use, so that a study loads only the estimators that it needs.
 _MODULES = {
     "curves": ("mean_curves", "pool_species", "replica_curves"),
+    "means": ("as_replicas",),
     "decay.slopes": ("local_exponents", "window_exponents"),
     "decay.exponents": ("amplitude_ratio", "asymptotic_exponents"),
     "decay.fates": ("final_concentration",),

@@ -1,12 +1,14 @@
 """From counts per replica to labelled concentration curves."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ballistic.analysis.fitting.resampling import Array, resample
+from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array, resample
+from ballistic.analysis.means import as_replicas, assumptions
 from ballistic.errors import InputError
 from ballistic.model import Mixture
 from ballistic.model.times import meeting_time
@@ -115,14 +117,19 @@ class Resampled:
     times: Array
     #: No fit starts before this; see `model.times.meeting_time`.
     meeting_time: float
+    #: What was assumed, if the curves came without replicas.
+    attrs: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, replicas: "xr.Dataset | Resampled") -> "Resampled":
+    def of(cls, replicas: "xr.Dataset | pd.DataFrame | Resampled") -> "Resampled":
         if isinstance(replicas, Resampled):
             return replicas
-        (rows,) = resample([_concentrations(replicas)])
+        replicas = as_replicas(replicas)
+        values, assumed = _concentrations(replicas), assumptions(replicas)
+        # Stand-ins have the assumed covariance only if none are joined into blocks.
+        (rows,) = resample([values], len(values) if assumed else MAX_BLOCKS)
         species, times = replicas["species"].to_numpy().tolist(), replicas["time"].to_numpy()
-        return cls(rows, species, times, _meeting_time(replicas))
+        return cls(rows, species, times, _meeting_time(replicas), assumed)
 
     def __getitem__(self, species: str) -> Array:
         if species not in self.species:
@@ -146,10 +153,7 @@ def _concentrations(replicas: xr.Dataset) -> Array:
     """Return the array on (replica, species, time), refusing data that no estimator can use."""
     wanted = ("replica", "species", "time")
     if "concentration" not in replicas or set(replicas["concentration"].dims) != set(wanted):
-        raise InputError(
-            f"the data need `concentration` on {wanted}, since errors come from resampling "
-            "replicas; select one point, and pass keep_replicas=True to `simulate`"
-        )
+        raise InputError(f"the data need `concentration` on {wanted}; select one point")
     values = replicas["concentration"].transpose(*wanted).to_numpy()
     times = replicas["time"].to_numpy()
     if not (np.isfinite(values).all() and (times > 0).all() and (np.diff(times) > 0).all()):
@@ -157,11 +161,14 @@ def _concentrations(replicas: xr.Dataset) -> Array:
     return values
 
 
-def pool_species(replicas: xr.Dataset, groups: Mapping[str, Sequence[str]]) -> xr.Dataset:
+def pool_species(
+    replicas: xr.Dataset | pd.DataFrame, groups: Mapping[str, Sequence[str]]
+) -> xr.Dataset:
     """Return replicas whose species are `groups`, each with its members' mean concentration.
 
     `Mixture.groups` gives the groups that join the two directions of each speed.
     """
+    replicas = as_replicas(replicas)
     values, names = _concentrations(replicas), replicas["species"].to_numpy().tolist()
     members = ([names.index(name) for name in group] for group in groups.values())
     pooled = np.stack([values[:, chosen].mean(axis=1) for chosen in members], axis=1)

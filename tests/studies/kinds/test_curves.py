@@ -120,7 +120,7 @@ def test_a_grid_of_curves_follows_the_sweep_on_shared_axes():
     figure = list(draw(study, result))[1].figure
     assert figure.axes[0].get_subplotspec().get_geometry()[:2] == (2, 3)
     assert [axes.get_title() for axes in figure.axes] == [
-        f"$p_0 = {p0}$, $p_1 = {p1}$" for p1 in (0.2, 0.1) for p0 in (0.1, 0.2, 0.3)
+        f"$p_0$ = {p0}, $p_1$ = {p1}" for p1 in (0.2, 0.1) for p0 in (0.1, 0.2, 0.3)
     ]
     assert len({axes.get_ylim() for axes in figure.axes}) == 1
 

@@ -16,6 +16,7 @@ from ballistic.analysis.fitting.least_squares import Parameter
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.means import as_dataset, as_replicas, assumptions, join_points, points
 from ballistic.errors import InputError
 
 SIDES = {"below": -1, "above": 1}
@@ -37,6 +38,7 @@ def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) 
         `concentration` on (`vary`, replica, species, time), with a `velocity` for each species.
         Replicas, and the values of `vary`, must be statistically independent. A replica that is
         NaN throughout is ignored. Time is in units of the mean gap over the fastest speed.
+        Mean curves with errors will do too; see `as_replicas`.
     vary
         The name of the control parameter, a fraction that is positive at the transition.
     t_min
@@ -53,6 +55,9 @@ def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) 
     """
     if not 0 < t_min < np.inf:
         raise InputError(f"t_min is {t_min!r}; give a positive time")
+    replicas = as_dataset(replicas)
+    if "replica" not in replicas.dims and "concentration_error" in replicas:
+        replicas = join_points(vary, {at: as_replicas(one) for at, one in points(replicas, vary)})
     whole = Family.read(replicas, vary)
     family = whole.from_time(t_min)
     core = _fit_core(family, vary)
@@ -72,7 +77,8 @@ def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) 
         finals = _final_concentrations(whole)
         findings |= _saturation_laws(finals, core)
         curves = curves.merge(_final_dataset(whole, finals, vary))
-    return by_quantity(findings).merge(curves, combine_attrs="no_conflicts")
+    found = by_quantity(findings).merge(curves, combine_attrs="no_conflicts")
+    return found.assign_attrs(assumptions(replicas))
 
 
 @dataclass(frozen=True, slots=True)

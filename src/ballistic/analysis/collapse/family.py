@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.inputs import present_replicas, require
 from ballistic.analysis.collapse.table import Table, tabulate
+from ballistic.analysis.means import assumptions
 from ballistic.errors import InputError
 
 # Times at which some curve's slowest or fastest group is known worse than this give no guess.
@@ -35,7 +36,8 @@ class Family:
     def read(cls, replicas: xr.Dataset, vary: str) -> Self:
         """Check and regroup `concentration` on (`vary`, replica, species, time)."""
         dims = (vary, "replica", "species", "time")
-        require(replicas, {"concentration": dims})
+        if not assumptions(replicas):  # stand-ins are checked already, and may be negative
+            require(replicas, {"concentration": dims})
         if "velocity" not in replicas.coords or replicas["velocity"].dims != ("species",):
             raise InputError("the coordinate 'velocity' is missing; give one for each species")
         curves = replicas["concentration"].sortby([vary, "time"]).transpose(*dims)

@@ -15,6 +15,7 @@ from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars
 from ballistic.analysis.fitting.status import TOO_FEW, TOO_SHORT, UNMET, Status
+from ballistic.analysis.means import assumptions
 from ballistic.errors import InputError
 from ballistic.model.times import PAPER_WINDOW
 
@@ -94,7 +95,7 @@ def critical_point(
     if len(values) != len(replicas) or len(values) < 3 or not (np.diff(values) > 0).all():
         raise InputError(f"values is {values!r}; give 3 or more, ascending, one for each dataset")
     runs = [Resampled.of(run) for run in (*replicas, *(run for _, run in earlier))]
-    times, meeting = runs[0].times, runs[0].meeting_time
+    times, meeting, assumed = runs[0].times, runs[0].meeting_time, assumptions(*runs)
     for index, run in enumerate(runs):
         shared = times if index < len(values) else times[: len(run.times)]
         if len(run.species) != 2 or not np.array_equal(run.times, shared):
@@ -104,14 +105,16 @@ def critical_point(
     positions = np.array([*values, *(value for value, _ in earlier)], dtype=float)[:, None]
     balance = Balance(positions, runs, max(t_min, meeting * met))
     if len(balance.edges) <= MIN_OCTAVES:
-        return _nothing(balance, TOO_SHORT if balance.edges[-1] == times[-1] else TOO_FEW)
+        shortage = TOO_SHORT if balance.edges[-1] == times[-1] else TOO_FEW
+        return _nothing(balance, shortage).assign_attrs(assumed)
     if _responds(balance).sum() < 3:
-        return _nothing(balance, NOT_BRACKETED)
+        return _nothing(balance, NOT_BRACKETED).assign_attrs(assumed)
     fits, (point,) = balance.extrapolate()
     point = point.unless(not values[0] <= point.value <= values[-1], NOT_BRACKETED)
     alpha = fits.judge(replace(fits.limit(), status=point.status).unless(not met, UNMET))
     line = _window_exponent(positions, runs, window, point, fits.shifts(1))
-    return _dataset(balance, replace(point, status=alpha.status), alpha, line, fits)
+    found = _dataset(balance, replace(point, status=alpha.status), alpha, line, fits)
+    return found.assign_attrs(assumed)
 
 
 def _responds(balance: Balance) -> np.ndarray:

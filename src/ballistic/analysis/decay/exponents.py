@@ -12,6 +12,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, scalars
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.means import at_each_point
 
 # An exponent is not yet in view if its gap to another species' has this share still to open.
 LARGEST_WIDENING = 0.12
@@ -22,13 +23,15 @@ ABSENT = "too few of these particles to follow: raise particles, if there are an
 NO_LIMIT = "no limit: the two species decay differently"
 
 
+@at_each_point
 def asymptotic_exponents(replicas: xr.Dataset | Resampled) -> xr.Dataset:
     """Estimate α and A in c ≈ A·t^(−α) as t → ∞, allowing for corrections to scaling.
 
     Parameters
     ----------
     replicas
-        `concentration` on (replica, species, time).
+        `concentration` on (replica, species, time), or mean curves as `as_replicas` takes them.
+        Further dimensions, such as a sweep's, are kept in the result.
 
     Returns
     -------
@@ -48,6 +51,7 @@ def asymptotic_exponents(replicas: xr.Dataset | Resampled) -> xr.Dataset:
     return along("species", {name: _decay(data, curves[name], name in parting) for name in curves})
 
 
+@at_each_point
 def amplitude_ratio(
     replicas: xr.Dataset | Resampled, numerator: str, denominator: str
 ) -> xr.Dataset:

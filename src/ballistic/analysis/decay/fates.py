@@ -9,6 +9,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.means import at_each_point
 
 NO_PLATEAU = "no plateau by t_max: it decays to 0, or t_max must be raised"
 # No exponent of this model is known to lie above 1; only a slope beyond this counts as steep.
@@ -16,6 +17,7 @@ STEEP = 1.5
 LAST_OCTAVES = 5
 
 
+@at_each_point
 def final_concentration(
     replicas: xr.Dataset | Resampled, species: str = "stationary"
 ) -> xr.Dataset:

@@ -11,6 +11,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.means import at_each_point
 from ballistic.errors import InputError
 
 # An interval is used if the concentration at its start is known this well. The rule does not
@@ -68,13 +69,15 @@ def octaves(times: Array, rows: Array) -> Octaves:
     return Octaves(times[picked], np.log(rows[:, picked]))
 
 
+@at_each_point
 def local_exponents(replicas: xr.Dataset | Resampled, *, span: float = 4.0) -> xr.Dataset:
     """Return the slope −Δ ln c / Δ ln t between t/√span and t·√span, at each time t.
 
     Parameters
     ----------
     replicas
-        `concentration` on (replica, species, time).
+        `concentration` on (replica, species, time), or mean curves as `as_replicas` takes them.
+        Further dimensions, such as a sweep's, are kept in the result.
     span
         The ratio of the two times. The paper's Fig. 5 uses 46.
 
@@ -118,6 +121,7 @@ def _interpolate(x: Array, values: Array, shift: float) -> Array:
     return np.where((x + shift > x[0] - 1e-9) & (x + shift < x[-1] + 1e-9), mixed, np.nan)
 
 
+@at_each_point
 def window_exponents(replicas: xr.Dataset | Resampled, window: tuple[float, float]) -> xr.Dataset:
     """Fit a straight line to ln c against ln t between two times, as the paper does.
 

@@ -72,14 +72,14 @@ Fields = Mapping[str, Measured | float | str]
 
 def scalars(fields: Fields) -> xr.Dataset:
     """Return a Dataset without dimensions. The first `Measured` gives the `status`."""
-    return xr.Dataset({name: ((), _array(item)) for name, item in _flatten(fields).items()})
+    return xr.Dataset({name: ((), np.array(item)) for name, item in _flatten(fields).items()})
 
 
 def along(dim: str, rows: Mapping[str, Fields]) -> xr.Dataset:
     """Return what `scalars` does for each label of a dimension. All have the same names."""
     flat = [_flatten(fields) for fields in rows.values()]
-    variables = {name: (dim, _array([row[name] for row in flat])) for name in flat[0]}
-    return xr.Dataset(variables, coords={dim: _array(list(rows))})
+    variables = {name: (dim, np.array([row[name] for row in flat])) for name in flat[0]}
+    return xr.Dataset(variables, coords={dim: np.array(list(rows))})
 
 
 def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
@@ -102,8 +102,3 @@ def _flatten(fields: Fields) -> dict[str, float | str]:
         else:
             flat[name] = item
     return flat
-
-
-def _array(values: object) -> np.ndarray:
-    array = np.array(values)
-    return array.astype(object) if array.dtype.kind == "U" else array

@@ -55,7 +55,7 @@ def check_closed_forms() -> xr.Dataset:
     fine, rough = (np.array([case.measure(effort) for case in cases]) for effort in (FINE, ROUGH))
     return xr.Dataset(
         {
-            "statement": ("case", np.array([case.statement for case in cases], dtype=object)),
+            "statement": ("case", np.array([case.statement for case in cases])),
             "section": ("case", [number for number, section in sections.items() for _ in section]),
             "closed_form": ("case", [case.closed_form for case in cases]),
             "measured": ("case", fine),

@@ -49,7 +49,7 @@ def mean_field_fates(solve: Solver, times: Sequence[float], t_asymptotic: float)
     error = abs(fine - loose)
     late, late_error = (data.isel(time=slice(-3, None)) for data in (fine, error))
     exponents, final = late["local_exponent"].to_numpy(), late["concentration"].to_numpy()
-    fate = np.array([_fate(row, checkpoints) for row in exponents], dtype=object)
+    fate = np.array([_fate(row, checkpoints) for row in exponents])
     result = fine.assign(concentration_error=error["concentration"]).isel(time=slice(-3))
     result["fate"] = ("species", fate)
     for name, values, source, holds in (

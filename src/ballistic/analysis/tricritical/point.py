@@ -15,6 +15,7 @@ from ballistic.analysis.curves import Resampled
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.means import as_replicas, assumptions
 from ballistic.errors import InputError
 
 PARAMETERS = ("p0", "p_plus")
@@ -55,7 +56,9 @@ def tricritical_point(
         `apparent_error`, the estimate from one octave with its drift left in. The attribute
         `status` is ``ok``, or says why the value is not to be trusted.
     """
+    points, earlier = ([as_replicas(one) for one in given] for given in (points, earlier))
     _check(points, earlier)
+    assumed = assumptions(*points, *earlier)
     times, every = _last_octaves(points[0]["time"].to_numpy()), [*points, *earlier]
     runs = [Resampled.of(point) for point in every]
     positions = np.array([[float(point[name]) for name in PARAMETERS] for point in every])
@@ -66,14 +69,16 @@ def tricritical_point(
     apparent = np.full((2, OCTAVES, len(PARAMETERS)), np.nan)
     seen = min((point["concentration"] > 0).mean("replica").min().item() for point in points)
     if len(balance.edges) <= MIN_OCTAVES or seen <= 1 / 2:
-        return _result([Measured.unknown(DIES_OUT)] * 2, apparent, times, DIES_OUT)
+        return _result([Measured.unknown(DIES_OUT)] * 2, apparent, times, DIES_OUT).assign_attrs(
+            assumed
+        )
     fits, place = balance.extrapolate()
     outside = balance.radius(np.array([one.value for one in place])) > 1
     status = fits.judge(fits.limit().unless(outside, OUTSIDE)).status
     rows = balance.apparent()[0]
     shown = np.isin(balance.edges[1:], times) & (balance.radius(rows[0]) <= 1)
     apparent[:, np.isin(times, balance.edges[1:][shown])] = rows[0, shown], row_error(rows)[shown]
-    return _result(place, apparent, times, status)
+    return _result(place, apparent, times, status).assign_attrs(assumed)
 
 
 def _check(points: Sequence[xr.Dataset], earlier: Sequence[xr.Dataset]) -> None:

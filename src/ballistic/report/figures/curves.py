@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from ballistic.analysis.decay.slopes import log_slopes
 from ballistic.report.figures.sweep_map import sweep_map
 from ballistic.report.layout import Layout, spread
-from ballistic.report.numbers import assignments
-from ballistic.report.species import each_species, pick_panels, plot_concentrations, title
+from ballistic.report.numbers import assignments, short_labels
+from ballistic.report.species import MATH, each_species, pick_panels, plot_concentrations, title
 from ballistic.report.style import BEHIND, PANEL_INCHES, Plate, panels, shared_legend
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.curves import CurvesStudy
@@ -64,10 +64,11 @@ def _cells(
         curves = curves.isel({name: usable[len(usable) // 2]})
         fixed = fixed | {name: curves[name].item()}
     curves = curves.isel({dim: spread(curves.sizes[dim], MOST_ROWS) for dim in (across, upward)})
+    xs, ys = (short_labels(curves[dim].to_numpy().tolist(), 3) for dim in (across, upward))
     cells = [
-        (title({across: x, upward: y}), curves.sel({across: x, upward: y}))
-        for y in curves[upward].to_numpy()[::-1]
-        for x in curves[across].to_numpy()
+        (f"${MATH[across]}$ = {x}, ${MATH[upward]}$ = {y}", curves.isel({across: i, upward: j}))
+        for j, y in reversed(list(enumerate(ys)))
+        for i, x in enumerate(xs)
     ]
     note = " Rows and columns run as in the map" + (f", at {assignments(fixed)}." if fixed else ".")
     if (shown := int(curves["possible"].sum())) < total:
@@ -86,11 +87,10 @@ def _grid(
             plot(axes, curves)
         else:
             axes.text(0.5, 0.5, "fractions above 1", ha="center", transform=axes.transAxes)
-    labels = every[-columns if columns <= len(every) else 0 :]
     drawn = next(axes for axes in every if axes.get_ylabel())
     names = drawn.get_xlabel(), drawn.get_ylabel()
     for index, axes in enumerate(every):
-        lowest, leftmost = axes in labels, index % columns == 0
+        lowest, leftmost = index >= len(every) - columns, index % columns == 0
         axes.set(xlabel=names[0] * lowest, ylabel=names[1] * leftmost)
         axes.tick_params(which="both", labelbottom=lowest, labelleft=leftmost)
     shared_legend(figure)

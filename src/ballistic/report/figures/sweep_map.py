@@ -165,7 +165,7 @@ def _over_a_plane(study: CurvesStudy, fits: xr.Dataset, layout: Layout) -> Plate
         if (fits["winner"] == group).any()
     ]
     keys += [Line2D([], [], ls="", ms=5, label=n, **MARKS[n]) for n in MARKS if n in marked]
-    figure.legend(handles=keys, loc="outside upper center", ncols=7 if columns > 2 else 4)
+    figure.legend(handles=keys, loc="outside upper center", ncols=7 if columns > 2 else 3)
     caption = (
         "Which group outlasts the others, and each group's decay exponent α as t → ∞, with one "
         "cell for each point. A question mark means undecided: a colour beneath it tells how far "

@@ -26,7 +26,8 @@ def simulated_map(
         final = mean_curves(replicas)
         values.append(final["concentration"].to_numpy()[:, 0])
         errors.append(final["concentration_error"].to_numpy()[:, 0])
-        leaders.append(leading_species(replicas))
+        # In this map each direction is a phase of its own, so mirror images tie.
+        leaders.append(leading_species(replicas.drop_vars("velocity")))
     rest, plus = np.transpose(compositions)
     in_mean_field = np.asarray(theory.mean_field_phase(rest, plus, v_plus), dtype=object)
     return describe(
