@@ -1,11 +1,12 @@
 """The points of `curves` studies, recognised by their physics however a config spelt them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import cast
 
-from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.status import OK, TOO_FEW
 from ballistic.model import Mixture
 from ballistic.model.times import paper_window
 from ballistic.report.claims.evidence import Evidence, Row
@@ -67,7 +68,8 @@ class Case:
             c["concentration_error"] / c["concentration"] for c in (stationary, movers)
         )
         mean, bound = (float(one.mean(skipna=False)) for one in (ratio, error))
-        return Row(mean, bound, OK, row.parameters, row.output, "ratio_window")
+        status = OK if math.isfinite(bound) else TOO_FEW
+        return Row(mean, bound, status, row.parameters, row.output, "ratio_window")
 
 
 def curve_cases(evidence: Evidence) -> Iterator[Case]:
