@@ -10,7 +10,7 @@ studies:
     vary: p1
     epsilon: 0.5
     tolerance: 5e-5
-    alpha_tolerance: 3e-4
+    alpha_tolerance: 5e-4
     t_max: 1e11 # so that the fractal study shares these cascades
 
   - name: three-velocity-critical # the control: the answers are 1/4, 2/3 and 3

@@ -23,7 +23,10 @@ MINOR_SHARE = 0.25
 LAGS = (3, 4, 5)
 LATER_LAGS = (6, 7, 8)
 SMALLEST_P_VALUE = 1e-3
+# The steering lags behind a critical ratio that drifts. A lag this large shows that it still does.
+LARGEST_DEPARTURE = 0.1
 
+DRIFTING = Status("still in a crossover: the rivals' ratio keeps drifting; raise t_max")
 UNSTEERED = Status(
     "still in a crossover: three or more speeds remain, so a second direction may be unstable, "
     "and only one is steered; raise t_max, or move along the critical line"
@@ -82,6 +85,9 @@ def fixed_point(
         "growth": Series(middles[-growth.rows.shape[1] :], growth.rows, terms=1),
     }
     limits = Limits(series, first=first, plateau=plateau)
+    on_plateau = limits.plateau_weights("alpha")
+    if status == OK and np.abs(large.ratio_departure[1:]) @ on_plateau > LARGEST_DEPARTURE:
+        status = DRIFTING
     if status == OK and limits.p_value < SMALLEST_P_VALUE:
         status = POOR_FIT
 
@@ -94,7 +100,6 @@ def fixed_point(
 
     weights = limits.plateau_weights("growth")[-later.rows.shape[1] :]
     unsettled = np.average(later.rows[0] - growth.rows[0, -len(weights) :], weights=weights)
-    on_plateau = limits.plateau_weights("alpha")
     return FixedPoint(
         shift=_shift(large, small),
         alpha=limit("alpha", slopes),

@@ -1,5 +1,6 @@
 """Figures of a `critical-point` study."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -55,7 +56,7 @@ def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
 
 def no_value(result: StudyResult) -> Plate:
     figure, (axes,) = panels()
-    axes.text(0.5, 0.5, result.estimates[0].status.replace(": ", ":\n"), ha="center")
+    axes.text(0.5, 0.5, textwrap.fill(result.estimates[0].status, 40), ha="center", va="center")
     axes.set_axis_off()
     return Plate("approach", "No search gave a value; the estimates say why.", figure)
 
