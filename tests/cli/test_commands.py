@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 
 from ballistic.cli import main
+from ballistic.config import load_config
+from ballistic.studies import InProcess
+from ballistic.studies.headlines import main_estimates
 
 
 @pytest.fixture(autouse=True)
@@ -23,6 +26,14 @@ def test_init_writes_a_cheap_config_and_plan_creates_nothing(capsys):
     assert main(["plan", "config.yaml"]) == 0
     assert f"{found['replicas_missing']:,}" in capsys.readouterr().out
     assert list(Path().iterdir()) == [Path("config.yaml")]
+
+
+def test_the_starter_config_answers_most_of_its_questions():
+    main(["init"])
+    config = load_config("config.yaml")
+    for study in config.studies:
+        rows = main_estimates(study.run(InProcess(), config.seed).estimates)
+        assert sum(row.cause.is_finding for row in rows) >= 0.75 * len(rows) > 0
 
 
 def test_init_never_overwrites(capsys):

@@ -97,8 +97,7 @@ class Progress:
         to_come = sum(self._to_come.values())
         pace = (self._seconds_taken + GUESS_SECONDS) / (self._seconds_done + GUESS_SECONDS)
         left = max(0.0, self.seconds_left * pace - under_way) + to_come * pace
-        spent = self._seconds_taken + under_way
-        done = spent / max(spent + left, 1e-9)
+        done = self._seconds_done / max(self._seconds_done + self.seconds_left + to_come, 1e-9)
         status = f"{workers} worker{'s' * (workers > 1)}" if workers else "waiting for workers"
         if self._particles:
             status += f", {self._particles / self._elapsed():.3g} particles/s"

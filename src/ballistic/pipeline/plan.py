@@ -101,11 +101,9 @@ def remarks(found: dict[str, Any]) -> Iterator[str]:
             yield f"{study['name']} {study['excess']}."
         if study["more_may_follow"]:
             budget, hours = study["particle_budget"], study["core_hours_at_budget"]
-            limit = ""
-            if budget:
-                hours = budget * SECONDS_PER_PARTICLE["poisson"] / 3600 if hours is None else hours
-                time = spell_duration(3600 * hours)
-                limit = f", up to {budget:.3g} particles (about {time} of core time)"
+            limit = f", up to {budget:.3g} particles" if budget else ""
+            if hours is not None:
+                limit += f" (about {spell_duration(3600 * hours)} of core time)"
             yield f"{study['name']} is a search: more may follow{limit}."
 
 
@@ -177,11 +175,16 @@ def _outlook(
     """Say how far an unfinished search may go, at the cost per particle of its points so far."""
     budget = study.particle_budget()
     most: float | None = core_hours
-    if open_ended and (budget is None or not requests):
+    points = [request.point for request in requests]
+    # A search by cascades begins with the stream, which says nothing about their cost.
+    unpriced = getattr(study, "method", None) == "cascade" and all(
+        point.observable == "lifetimes" for point in points
+    )
+    if open_ended and (budget is None or unpriced):
         most = None
     elif open_ended and budget is not None:
-        points = [request.point for request in requests]
-        cost = max(replica_seconds(p) / sampler_for(p.observable).particles(p) for p in points)
+        costs = [replica_seconds(p) / sampler_for(p.observable).particles(p) for p in points]
+        cost = max(costs, default=SECONDS_PER_PARTICLE["poisson"])
         left = max(0.0, budget - sum(request.particles for request in requests))
         most = core_hours + left * cost / 3600
     return {"more_may_follow": open_ended, "particle_budget": budget, "core_hours_at_budget": most}

@@ -12,6 +12,7 @@ from ballistic.pipeline.workflow import REPORT, STATE, fitting_cores
 from ballistic.store import open_store
 from ballistic.store.provenance import software
 from ballistic.studies import Study
+from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs import FIGURES, read_output, write_json, write_result
 from ballistic.studies.spreading import spreading_over
 from ballistic.surroundings.limits import room_for_workers
@@ -47,11 +48,12 @@ def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> 
     }
     write_result(results / study.name, study, result, provenance)
     _retire(results / study.name / ".datasets", [f"{key}.zarr" for key in result.datasets])
-    doubtful = sum(not estimate.cause.is_finding for estimate in result.estimates)
+    main = main_estimates(result.estimates)
+    doubtful = sum(not estimate.cause.is_finding for estimate in main)
     log.info(
         "wrote %d estimates%s from %s replicas, %s of them new",
         len(result.estimates),
-        f" ({doubtful} in doubt)" if doubtful else "",
+        f" ({doubtful} of the {len(main)} main ones in doubt)" if doubtful else "",
         f"{sum(point['replicas'] for point in points):,}",
         f"{simulated:,}",
     )
