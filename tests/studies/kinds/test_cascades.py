@@ -173,4 +173,4 @@ def test_a_plan_knows_the_cost_of_cascades(tmp_path):
     )
     far, fractal = plan(load_config(path))["studies"]
     assert far["points"] == 3 and 0 < far["core_hours"] < 0.1 and not far["more_may_follow"]
-    assert fractal["more_may_follow"] and fractal["core_hours_at_budget"] > 0
+    assert fractal["more_may_follow"] and fractal["particle_budget"] == 1e11

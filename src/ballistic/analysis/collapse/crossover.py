@@ -126,8 +126,12 @@ def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _C
         for side in SIDES.values()
     )
     outside = not family.controls[0] < fit["critical"] < family.controls[-1]
+    # Any curves pass in a window so short that it says nothing about ν.
+    vague = settled.measure("crossover", misfit).error > MAX_RELATIVE_ERROR * fit["crossover"]
+    retreated = vague and settled.rejected > 0
     critical, slope, nu = (
         settled.measure(name, misfit)
+        .unless(retreated, misfit)
         .unless(outside, f"the transition is at the edge of {vary}; widen it")
         .unless(uncrossed, f"no crossover is seen on one side; {FARTHER}")
         for name in ("critical", "slope", "crossover")
@@ -137,7 +141,7 @@ def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _C
         one.unless(one.error > MAX_RELATIVE_ERROR * size, "too noisy; raise particles and t_max")
         for one, size in zip((critical, -slope, nu), sizes, strict=True)
     )
-    quality = fit.quality.unless(not settled.acceptable, misfit)
+    quality = fit.quality.unless(retreated or not settled.acceptable, misfit)
     return _Core(critical, alpha, nu, quality, table, settled.start)
 
 

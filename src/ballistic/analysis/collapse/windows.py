@@ -20,6 +20,8 @@ class Settled:
     fits: Fits
     neighbours: tuple[Fits, ...]
     acceptable: bool
+    #: How many wider windows did not fit.
+    rejected: int
 
     def measure(self, name: str, misfit: str) -> Measured:
         """Return a parameter with its total error, and status `misfit` if no window fits."""
@@ -53,4 +55,4 @@ def settle(starts: Sequence[float], fit_from: Callable[[float], Fits | None]) ->
     fits = window(chosen)
     assert fits is not None
     neighbours = tuple(filter(None, (window(chosen - 1), window(chosen + 1))))
-    return Settled(starts[chosen], fits, neighbours, max(chances) >= MIN_P_VALUE)
+    return Settled(starts[chosen], fits, neighbours, max(chances) >= MIN_P_VALUE, chosen - 1)
