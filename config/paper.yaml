@@ -49,13 +49,13 @@ studies:
     kind: collapse
     p1: { from: 0.32, to: 0.452, count: 12 }
     epsilon: 0.5
-    particles: 2.7e9
-    t_max: 524288
+    particles: 1e9
+    t_max: 262144
 
   - name: three-velocity-collapse
     kind: collapse
     p0: { from: 0.175, to: 0.34, count: 12 }
-    particles: 1.5e9
+    particles: 1e9
     t_max: 131072
 
   - name: five-velocity-critical

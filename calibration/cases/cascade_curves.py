@@ -9,7 +9,7 @@ from ballistic.model import POISSON, Mixture
 from ballistic.studies import InProcess
 from ballistic.studies.kinds.curves.cascades import cascade_requests
 
-SEEDS = 80
+SEEDS = 40
 T_MAX = 2.0**24
 POOL = 2048
 
