@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from ballistic.analysis.notation import concise
 from ballistic.config import load_config
+from ballistic.report.page import read_verdicts
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("config/*.md")])
@@ -66,3 +68,15 @@ def test_quoted_results_are_those_of_the_reference_campaign(page):
     for value, decimals, error in quoted:
         places = len(decimals)
         assert (value, int(error)) in {(f"{v:.{places}f}", round(e * 10**places)) for v, e in rows}
+
+
+def test_the_readmes_results_have_the_reports_verdicts():
+    verdicts = {
+        (concise(row["value"], row["error"]), row["paper"] or "", row["verdict"])
+        for row in read_verdicts(ROOT / "results" / "reference" / "report.html")
+        if row["value"] is not None and row["error"]
+    }
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    rows = re.findall(r"\| \**([\d.]+\(\d+\))\** \| (.*?) ?\| (.+) \|$", readme, re.MULTILINE)
+    assert len(rows) == len(re.findall(r"\d\(\d+\)", readme)) > 0
+    assert set(rows) <= verdicts
