@@ -32,6 +32,9 @@ class Remembering:
     def __init__(self):
         self.requests = []
 
+    def watch(self, standings):
+        (self.standing,) = standings
+
     def fetch(self, requests):
         self.requests += requests
         for request in requests:
@@ -96,6 +99,7 @@ def test_a_tighter_tolerance_retraces_its_steps_and_the_budget_ends_it():
     assert tight.requests == loose.requests
     assert rows["alpha_critical"].cause == Cause.OUT_OF_BUDGET
     assert math.isfinite(rows["alpha_critical"].value)
+    assert (loose.standing.tolerance, tight.standing.tolerance) == (1e-3, 1e-5)
 
 
 def test_other_units_and_a_moving_frame_change_only_the_times():

@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -68,6 +69,14 @@ class Goal:
     budget: float
 
 
+class Target(NamedTuple):
+    """A result, and the error that it is to reach. The critical value has no name of its own."""
+
+    name: str
+    found: Measured
+    tolerance: float
+
+
 class _OutOfBudgetError(Exception):
     pass
 
@@ -120,9 +129,21 @@ class Search:
         }
 
     def standing(self, done: bool) -> Standing:
-        """Return the latest value, for the progress display."""
-        found = self.estimates()["critical_value"]
-        return Standing(self.label, found.value, found.error, self.goal.tolerance, done)
+        """Return, for the progress display, the result that is furthest from its tolerance."""
+        name, found, wanted = max(self._latest(), key=lambda one: one.found.error / one.tolerance)
+        _, bracket, fixed = self.label.partition("(")
+        label = name + bracket + fixed if name else self.label
+        return Standing(label, found.value, found.error, wanted, done)
+
+    def _latest(self) -> list[Target]:
+        found = self.estimates()
+        return self._goals(found["critical_value"], found["alpha"])
+
+    def _goals(self, critical_value: Measured, alpha: Measured) -> list[Target]:
+        return [
+            Target("", critical_value, self.goal.tolerance),
+            Target("alpha_critical", alpha, self.goal.alpha_tolerance),
+        ]
 
     def _time(self, crossings: float) -> float:
         span = self.line.mixture(sum(self.between) / 2).distribution.span

@@ -16,14 +16,19 @@ from ballistic.analysis.cascade.fixed_point import PLATEAU_AFTER_MEETING, FixedP
 from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, Cause
-from ballistic.compute.progress import Standing
 from ballistic.model import MAX_CASCADE_TIME, Distribution
 from ballistic.model.levels import FEWEST_CASCADES, LARGEST_POOL, POOL_RATIO, SMALL_PER_LARGE
 from ballistic.model.times import meeting_time
 from ballistic.sampling import MIN_REPLICAS, Request
 from ballistic.sampling.cascade import speed_indices, speeds
 from ballistic.sampling.steered_cascade import FREE_LEVELS, steered_point
-from ballistic.studies.kinds.critical_point.search import NO_TRANSITION, UNCLEAR, Search, Steps
+from ballistic.studies.kinds.critical_point.search import (
+    NO_TRANSITION,
+    UNCLEAR,
+    Search,
+    Steps,
+    Target,
+)
 
 # Times are for a fastest speed of 1.
 LEAST_TIME = 1e10
@@ -48,8 +53,6 @@ IRREDUCIBLE = (
     "the extrapolation is too uncertain: more cascades would not reach the tolerance; "
     "raise t_max, or ask for less"
 )
-
-Target = tuple[Measured, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,16 +79,14 @@ class SteeredSearch(Search):
     outcome: Outcome | None = field(default=None, init=False)
     #: What `steered_results.finish` makes of the outcome.
     results: dict[str, Measured] = field(default_factory=dict, init=False)
+    _targets: list[Target] = field(default_factory=list, init=False)
 
     def estimates(self) -> dict[str, Measured]:
         results = self.results or dict.fromkeys(ALWAYS_GIVEN, Measured.unknown(self.status))
         return {name: found.unless(True, self.status) for name, found in results.items()}
 
-    def standing(self, done: bool) -> Standing:
-        if self.outcome is None:
-            return super().standing(done)
-        found = self.outcome.critical_value
-        return Standing(self.label, found.value, found.error, self.goal.tolerance, done)
+    def _latest(self) -> list[Target]:
+        return self._targets or super()._latest()
 
     def _climb(self, centre: float, flank: float) -> Steps:
         value = yield from self._approach(centre, flank)
@@ -111,7 +112,8 @@ class SteeredSearch(Search):
                 < self.between[1] + 3 * point.error
             ):
                 return self._end(NO_TRANSITION)
-            missed = [pair for pair in self._targets(outcome) if not pair[0].error <= pair[1]]
+            self._targets = self._reachable(outcome)
+            missed = [(found, want) for _, found, want in self._targets if not found.error <= want]
             if not missed and t_max == self._last_time():
                 self.status = OK
                 return None
@@ -144,11 +146,11 @@ class SteeredSearch(Search):
                 return self.inside(round(value, PILOT_DECIMALS))
         return None
 
-    def _targets(self, outcome: Outcome) -> list[Target]:
-        targets = [(outcome.fixed.alpha, self.goal.alpha_tolerance), *self.other_targets(outcome)]
-        # No number of cascades ends a crossover.
-        reachable = [pair for pair in targets if pair[0].status.cause != Cause.CROSSOVER]
-        return [(outcome.critical_value, self.goal.tolerance), *reachable]
+    def _reachable(self, outcome: Outcome) -> list[Target]:
+        """No number of cascades ends a crossover, so a result within one is no target."""
+        targets = self._goals(outcome.critical_value, outcome.fixed.alpha)
+        targets += self.other_targets(outcome)
+        return [one for one in targets if one.found.status.cause != Cause.CROSSOVER]
 
     def inside(self, value: float) -> float:
         return min(max(value, self.line.limits[0]), self.line.limits[1])

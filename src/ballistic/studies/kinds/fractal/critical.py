@@ -13,8 +13,8 @@ from ballistic.model.times import PAPER_WINDOW
 from ballistic.studies.assembly import on_grid
 from ballistic.studies.base import Estimate, Source, StudyResult
 from ballistic.studies.kinds.critical_point.line import Line
-from ballistic.studies.kinds.critical_point.search import Goal, run_together, search_label
-from ballistic.studies.kinds.critical_point.steered import Outcome, SteeredSearch, Target
+from ballistic.studies.kinds.critical_point.search import Goal, Target, run_together, search_label
+from ballistic.studies.kinds.critical_point.steered import Outcome, SteeredSearch
 from ballistic.studies.values import sweep_values
 
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ def run_at_critical_point(study: FractalStudy, source: Source, seed: int) -> Stu
     """The cascades are those of a `critical-point` study of the same model, and are shared."""
 
     def target(outcome: Outcome) -> list[Target]:
-        return [(_measure(outcome)[0]["fractal_dimension"], study.tolerance)]
+        name = "fractal_dimension"
+        return [Target(name, _measure(outcome)[0][name], study.tolerance)]
 
     vary = "p0" if study.epsilon is None else "p1"
     rows = [{"epsilon": one} for one in sweep_values(study.epsilon)] if study.epsilon else [{}]
