@@ -15,7 +15,7 @@ def concise(value: float, error: float) -> str:
     """
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return f"{value:.6g}"
-    scale, place = _exponent(max(abs(value), error)), _exponent(error) - 1
+    scale, place = decimal_exponent(max(abs(value), error)), decimal_exponent(error) - 1
     if scale - place > MOST_DIGITS:
         return f"{value:.{MOST_DIGITS}g}"
     shift = 0 if scale >= -4 and place <= 0 else scale
@@ -25,5 +25,6 @@ def concise(value: float, error: float) -> str:
     return f"{middle}({spread.lstrip('0.')})" + (f"e{shift}" if shift else "")
 
 
-def _exponent(number: float) -> int:
+def decimal_exponent(number: float) -> int:
+    """Return the power of ten of a number that is rounded to two digits."""
     return int(f"{number:.1e}".partition("e")[2])

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from ballistic.analysis.notation import decimal_exponent
+
 MISSING = "—"
 MOST_DIGITS = 10
 # Parameters that agree to this many digits are one point.
@@ -37,7 +39,7 @@ def with_error(value: float, error: float) -> str:
     """
     if not (math.isfinite(value) and math.isfinite(error) and error > 0):
         return plain(value)
-    scale, place = _exponent(max(abs(value), error)), _exponent(error) - 1
+    scale, place = decimal_exponent(max(abs(value), error)), decimal_exponent(error) - 1
     if scale - place >= MOST_DIGITS:
         return f"{plain(value, MOST_DIGITS)} ± {plain(error, 1)}"
     shift = 0 if -4 <= scale <= 5 else scale
@@ -89,10 +91,6 @@ def assignments(parameters: Mapping[str, Any]) -> str:
 def headline(status: str) -> str:
     """Return a status without its advice."""
     return re.split("[:;]", status)[0]
-
-
-def _exponent(number: float) -> int:
-    return int(f"{number:.1e}".partition("e")[2])
 
 
 def _power(exponent: int) -> str:

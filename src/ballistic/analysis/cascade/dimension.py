@@ -6,9 +6,10 @@ from itertools import groupby
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.cascade.fixed_point import SMALLEST_P_VALUE, FixedPoint
+from ballistic.analysis.cascade.fixed_point import FixedPoint
 from ballistic.analysis.cascade.limits import Limits, Series
 from ballistic.analysis.cascade.pools import DOUBT, Unbiased
+from ballistic.analysis.fitting.corrections import SMALLEST_P_VALUE
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured, average, scalars
 from ballistic.analysis.fitting.status import POOR_FIT

@@ -8,6 +8,8 @@ import numpy as np
 from ballistic.analysis.cascade.limits import FEWEST_OCTAVES, Limits, Series
 from ballistic.analysis.cascade.pools import DOUBT, Unbiased
 from ballistic.analysis.cascade.trajectory import FIRST_SPEED, RISING, Trajectory
+from ballistic.analysis.critical.point import MINOR_SHARE
+from ballistic.analysis.fitting.corrections import SMALLEST_P_VALUE
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, POOR_FIT, UNMET, Status
@@ -17,12 +19,9 @@ PLATEAU_START = 1e6
 # Fits start this many times, and the plateau that many, after the nearest velocities first meet.
 FIT_AFTER_MEETING = 2.0**5
 PLATEAU_AFTER_MEETING = 2.0**12
-# Fits start once all but the two leading speeds are this much rarer than the rarer of those.
-MINOR_SHARE = 0.25
 # A tilt has settled into its growing part after 2 levels. The later ones check that.
 LAGS = (3, 4, 5)
 LATER_LAGS = (6, 7, 8)
-SMALLEST_P_VALUE = 1e-3
 # The steering lags behind a critical ratio that drifts. A lag this large shows that it still does.
 LARGEST_DEPARTURE = 0.1
 

@@ -53,7 +53,7 @@ class Limits:
     def __init__(self, series: Mapping[str, Series], *, first: float, plateau: float) -> None:
         parts = list(series.values())
         self._names, self._rows = list(series), np.hstack([one.rows for one in parts])
-        self._scales = scales = np.concatenate([one.scales for one in parts])
+        scales = np.concatenate([one.scales for one in parts])
         self._series = np.repeat(np.arange(len(parts)), [len(one.scales) for one in parts])
         octave = np.floor(np.log2(scales / scales.min()) + 0.25).astype(int)
         self._sample, self._late = Sample.of(self._rows, self._series, octave), scales >= plateau
