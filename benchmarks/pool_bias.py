@@ -29,7 +29,7 @@ def main(source: Source | None = None) -> None:
         size = 1 / np.mean(1 / counts["pool"].to_numpy()[:, -LAST_LEVELS:])
         alpha, growth = (
             misses[:, -LAST_LEVELS:].mean(axis=1)
-            for misses in (trajectory.slopes - slopes, local_growth(trajectory, LAGS) - 1 / 3)
+            for misses in (trajectory.slopes - slopes, local_growth(trajectory, LAGS)[0] - 1 / 3)
         )
         found = map(Measured.of, (alpha, alpha * size, growth * size))
         cells = (with_error(one.value, one.error) for one in found)

@@ -9,8 +9,9 @@ from ballistic.model.times import PAPER_WINDOW
 from ballistic.studies import InProcess
 from ballistic.studies.grid import ModelGrid
 from ballistic.studies.kinds.critical_point.line import Line
-from ballistic.studies.kinds.critical_point.search import Goal, run_together
+from ballistic.studies.kinds.critical_point.search import Goal
 from ballistic.studies.kinds.critical_point.steered import SteeredSearch
+from ballistic.studies.searching import run_together
 
 SEEDS = 40
 _LAWS = theory.asymptotes(0.25)
@@ -28,7 +29,7 @@ def trial(seed):
     share = _LAWS["stationary"].amplitude / (2 * _LAWS["mover"].amplitude)
     yield "`p0_critical`", outcome.critical_value, 1 / 4
     yield "`alpha_critical`", fixed.alpha, 2 / 3
-    yield "`crossover_exponent`", fixed.crossover_exponent, 3
+    yield "`crossover_exponent`", fixed.crossover_exponents[0], 3
     yield "`correction_exponent`", fixed.correction_exponent, 1 / 3
-    yield "stationaries per mover", fixed.log_ratio.exponential(), share
+    yield "stationaries per mover", fixed.log_ratios[0].exponential(), share
     yield "`fractal_dimension`", dimensions["fractal_dimension"], 1 / 3

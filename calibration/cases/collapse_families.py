@@ -6,7 +6,7 @@ signs, the scaling functions, t_max from 2¹⁴ to 2¹⁹ and a noise there of 0
 import numpy as np
 
 from ballistic.analysis.collapse import fit_collapse
-from ballistic.studies.kinds.collapse.family import estimates
+from ballistic.analysis.fitting.result import quantities
 from calibration.transitions import draw_transition
 
 SEEDS = 100
@@ -18,9 +18,8 @@ def trial(seed):
     particles = t_max * 10 ** rng.uniform(3.5, 5.5)
     transition = draw_transition(rng, t_max)
     fitted = fit_collapse(transition.replicas(rng, particles=particles, t_max=t_max), "p")
-    for row in estimates(fitted, {}):
-        if row.quantity in transition.truths:
+    for quantity, found in quantities(fitted).items():
+        if quantity in transition.truths:
             # The four tails are alike, so they share a row.
-            name = row.quantity if row.quantity.count("_") < 2 else row.quantity.rsplit("_", 2)[0]
-            label = f"`{name}`" if name == row.quantity else f"`{name}_*`"
-            yield label, row, transition.truths[row.quantity]
+            name = quantity if quantity.count("_") < 2 else quantity.rsplit("_", 2)[0] + "_*"
+            yield f"`{name}`", found, transition.truths[quantity]

@@ -15,7 +15,7 @@ from scipy.stats import chi2
 from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
-from ballistic.analysis.fitting.result import Measured, along_rows
+from ballistic.analysis.fitting.result import Measured, series
 from ballistic.analysis.fitting.status import OK, Status
 from ballistic.sampling.bullets import SPEED_UNIT
 from ballistic.theory.bullets import survivor_law
@@ -100,8 +100,7 @@ def critical_speed(counts: xr.Dataset) -> tuple[xr.Dataset, dict[str, Measured]]
         "critical_speed": best.unless(front.status == OK and apart, DISAGREE),
         "critical_speed_front": front,
     }
-    series = [along_rows(name, "size", sizes, rows) for name, rows in speeds.items()]
-    curves = xr.merge(series, join="exact")
+    curves = xr.merge([series(*named, size=sizes) for named in speeds.items()], join="exact")
     return curves, {name: _with_advice(one) for name, one in found.items()}
 
 

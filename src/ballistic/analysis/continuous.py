@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.curves import Resampled, describe, mean_curves
+from ballistic.analysis.curves import Resampled, mean_curves
 from ballistic.analysis.decay.slopes import (
     USABLE_RELATIVE_ERROR,
     Octaves,
@@ -14,7 +14,8 @@ from ballistic.analysis.decay.slopes import (
 from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
-from ballistic.analysis.fitting.result import Measured, scalars
+from ballistic.analysis.fitting.result import Measured, scalars, series
+from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 from ballistic.sampling.continuous import SPEED_UNIT
 from ballistic.theory.continuous import EXPONENT_SUM
@@ -57,10 +58,6 @@ def _rows(replicas: xr.Dataset) -> tuple[Array, Array]:
     return concentration, flux / np.where(concentration > 0, concentration, np.nan)
 
 
-def _with_error(name: str, dims: tuple[str, ...], rows: Array) -> dict[str, tuple]:
-    return {name: (dims, rows[0]), f"{name}_error": (dims, row_error(rows))}
-
-
 def speed_curves(replicas: xr.Dataset, *, span: float = 4.0) -> xr.Dataset:
     """Return the means over replicas, each with an `_error` of one sigma.
 
@@ -75,9 +72,10 @@ def speed_curves(replicas: xr.Dataset, *, span: float = 4.0) -> xr.Dataset:
     concentration, speed = _rows(replicas)
     times = replicas["time"].to_numpy()
     speed[:, ~(row_error(concentration) <= USABLE_RELATIVE_ERROR * concentration[0])] = np.nan
-    curves = mean_curves(replicas.drop_dims(["snapshot", "speed"])).assign(
-        _with_error("mean_speed", ("time",), speed)
-        | _with_error("local_speed_exponent", ("time",), log_slopes(times, np.log(speed), span))
+    curves = mean_curves(replicas.drop_dims(["snapshot", "speed"]))
+    curves.update(series("mean_speed", speed, time=times))
+    curves.update(
+        series("local_speed_exponent", log_slopes(times, np.log(speed), span), time=times)
     )
     at_snapshots = np.searchsorted(times, replicas["snapshot"].to_numpy())
     return describe(curves.assign(_scaled_distribution(replicas, speed[0, at_snapshots, None])))
@@ -90,11 +88,8 @@ def _scaled_distribution(replicas: xr.Dataset, mean_speed: Array) -> xr.Dataset:
     lower, upper = np.append(grid[0], grid[:-1]), np.append(grid[1:], grid[-1])
     total = rows.sum(axis=-1, keepdims=True)
     density = rows / np.where(total > 0, total, np.nan) / ((upper - lower) / 2)
-    return xr.Dataset(
-        _with_error("scaled_distribution", dims, density * mean_speed)
-        | {"scaled_speed": (dims, (lower + grid + upper) / 3 / mean_speed)},
-        coords={dim: replicas[dim].to_numpy() for dim in dims},
-    )
+    law = series("scaled_distribution", density * mean_speed, **{d: replicas[d].data for d in dims})
+    return law.assign(scaled_speed=(dims, (lower + grid + upper) / 3 / mean_speed))
 
 
 def speed_exponents(replicas: xr.Dataset) -> xr.Dataset:

@@ -9,58 +9,12 @@ import xarray as xr
 
 from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array, resample
 from ballistic.analysis.means import as_replicas, assumptions
+from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 from ballistic.model import Mixture
 from ballistic.model.times import meeting_time
 
 WELL_MEASURED = 0.2
-
-DESCRIPTIONS = {
-    "concentration": ("particles of one species per unit length", "initial density"),
-    "concentration_error": ("one-sigma error of the concentration", "initial density"),
-    "local_exponent": ("−d ln c / d ln t, over an interval centred on the time", "1"),
-    "local_exponent_error": ("one-sigma error of the local exponent", "1"),
-    "exact_concentration": ("the exact solution, where there is one", "initial density"),
-    "mean_field_concentration": ("the solution of the rate equations", "initial density"),
-    "mean_speed": ("mean of |v| over the survivors", "unit speed"),
-    "mean_speed_error": ("one-sigma error of the mean speed", "unit speed"),
-    "flux": ("sum of the survivors' speeds per unit length", "initial density × unit speed"),
-    "local_speed_exponent": ("−d ln mean_speed / d ln t, as for local_exponent", "1"),
-    "local_speed_exponent_error": ("one-sigma error of the local speed exponent", "1"),
-    "scaled_distribution": ("probability density of the survivors' scaled speed", "1"),
-    "scaled_distribution_error": ("one-sigma error of the scaled distribution", "1"),
-    "scaled_speed": ("|v| over the mean speed, where scaled_distribution holds", "1"),
-    "snapshot": ("time at which the speeds were counted", "mean gap / unit speed"),
-    "winner": ("the group that outlasts the others, or undecided; empty where impossible", "1"),
-    "c0_final": ("the concentration of stationaries as t → ∞", "initial density"),
-    "c0_final_error": ("one-sigma error of c0_final", "initial density"),
-    "particles": ("particles counted", "1"),
-    "replicas": ("independent replicas", "1"),
-    "sampled_value": ("value of the varied parameter at which the curves were simulated", "1"),
-    "p0": ("fraction of the particles at rest", "1"),
-    "p1": ("fraction of the particles at speed epsilon", "1"),
-    "epsilon": ("the slow speed over the fast one", "1"),
-    "p_plus": ("fraction of the particles at velocity v_plus", "1"),
-    "v_plus": ("velocity of the right-movers", "unit speed"),
-    "mix": ("share of the way from fractions to fractions_end", "1"),
-    "shape": ("shape of the gamma law of gaps", "1"),
-    "mu": ("exponent of the density of velocities near 0", "1"),
-    "coalescence_a": ("chance that one of two movers that meet flies on", "1"),
-    "coalescence_b": ("chance that two movers that meet form a stationary", "1"),
-    "coalescence_alpha": ("chance that a mover survives meeting a stationary", "1"),
-    "coalescence_beta": ("chance that a stationary survives meeting a mover", "1"),
-    "winners_above": ("the species that win above the critical value", "1"),
-    "time": ("time since the start", "mean gap / unit speed"),
-    "velocity": ("velocity of the species", "unit speed"),
-}
-
-
-def describe(dataset: xr.Dataset) -> xr.Dataset:
-    """Attach units and descriptions to the variables that have them."""
-    for name, (description, units) in DESCRIPTIONS.items():
-        if name in dataset.variables:
-            dataset.variables[name].attrs.update(long_name=description, units=units)
-    return dataset
 
 
 def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:

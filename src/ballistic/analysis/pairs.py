@@ -86,12 +86,3 @@ def labelled(variables: Variables, labels: Mapping[str, object]) -> xr.Dataset:
     for name, one in variables.items():
         flat |= {name: one[0], f"{name}_error": one[1]} if isinstance(one, tuple) else {name: one}
     return xr.Dataset(flat, coords=labels)
-
-
-def described(dataset: xr.Dataset, descriptions: Mapping[str, tuple[str, str]]) -> xr.Dataset:
-    """Attach a description and units to each variable that has them, and to its error."""
-    for name, (words, units) in descriptions.items():
-        for key, text in ((name, words), (f"{name}_error", f"one-sigma error of {name}")):
-            if key in dataset.variables:
-                dataset.variables[key].attrs.update(long_name=text, units=units)
-    return dataset

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ballistic.analysis.fitting.resampling import jackknife
+from ballistic.analysis.fitting.resampling import resample
+from ballistic.analysis.fitting.result import Measured, scalars, series
 from ballistic.model import PLAIN, POISSON, Mixture, Spacing, Variant, whole_number
 from ballistic.model.support import check_variant, has_rule
 from ballistic.model.window import MAX_PARTICLES, light_cone
@@ -146,31 +147,16 @@ def partner_distribution(counts: xr.Dataset) -> xr.Dataset:
     first = np.concatenate([[0], 2 ** np.arange(pairs.shape[1].bit_length() - 1)])
     width = np.diff(first, append=len(n))
     exact = np.add.reduceat(partner_probability(n), first) / width
-    table = np.column_stack([np.add.reduceat(pairs, first, axis=1) / width, movers])
-    centre = np.log(first + width / 2)
-
-    def estimates(means: list[Floats]) -> Floats:
-        f = means[0][:-1] / means[0][-1]
-        slopes = [
-            -np.polyfit(centre[k], np.log(f[k]), 1)[0] for k in (slice(-5, None), slice(-6, -1))
-        ]
-        return np.array([*f, np.mean(f / exact), *slopes])
-
-    value, error = jackknife(estimates, [table])
-    return xr.Dataset(
-        {
-            "width": ("n", width),
-            "probability": ("n", value[:-3]),
-            "probability_error": ("n", error[:-3]),
-            "exact": ("n", exact),
-            "ratio": value[-3],
-            "ratio_error": error[-3],
-            "tail_exponent": value[-2],
-            # The same fit one bin earlier shows how much the slope still drifts.
-            "tail_exponent_error": math.hypot(error[-2], value[-2] - value[-1]),
-        },
-        coords={"n": first},
+    (rows,) = resample([np.column_stack([np.add.reduceat(pairs, first, axis=1) / width, movers])])
+    f, centre = rows[:, :-1] / rows[:, -1:], np.log(first + width / 2)
+    # The same fit one bin earlier shows how much the slope still drifts.
+    last, earlier = (
+        np.polyfit(-centre[k], np.log(f[:, k]).T, 1)[0] for k in (slice(-5, None), slice(-6, -1))
     )
+    tail = Measured.of(last, systematic=abs(last[0] - earlier[0]))
+    found = scalars({"ratio": Measured.of((f / exact).mean(axis=1)), "tail_exponent": tail})
+    bins = series("probability", f, n=first).assign(width=("n", width), exact=("n", exact))
+    return bins.merge(found)
 
 
 def _generator(seed: int) -> np.random.Generator:

@@ -1,16 +1,20 @@
 """From results at the points of a grid to a study's datasets and rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ballistic import theory
-from ballistic.analysis.curves import describe, mean_curves
+from ballistic.analysis.curves import mean_curves
+from ballistic.analysis.pairs import Rows
+from ballistic.analysis.text import describe
 from ballistic.sampling import Model
 from ballistic.studies.base import OK, Estimate
+from ballistic.studies.grid import GridPoint
 
+IMPOSSIBLE = "impossible: the fractions or chances add up to more than 1"
 NO_EXACT_POINT = "no transition in range: the exact solution has none there"
 # NumPy's kinds of array that hold text.
 TEXT = "OU"
@@ -20,6 +24,32 @@ def point_curves(replicas: xr.Dataset) -> xr.Dataset:
     """Return mean curves, with what may differ between the points of a grid as variables."""
     curves = mean_curves(replicas).reset_coords("velocity")
     return curves.assign({name: curves.attrs[name] for name in ("particles", "replicas")})
+
+
+def impossible(point: GridPoint) -> Estimate:
+    """Return the one row of a point that has no model."""
+    return Estimate("point", np.nan, np.nan, IMPOSSIBLE, point.parameters)
+
+
+def each_point(
+    grid: Sequence[GridPoint],
+    fetched: Iterator[xr.Dataset],
+    curves: Callable[[xr.Dataset, Model], xr.Dataset],
+    estimates: Callable[[xr.Dataset, Model], Rows],
+) -> tuple[list[Estimate], list[xr.Dataset | None]]:
+    """Return all estimates and each point's curves. `fetched` skips the impossible points."""
+    rows: list[Estimate] = []
+    parts: list[xr.Dataset | None] = []
+    for point in grid:
+        if point.model is None:
+            rows.append(impossible(point))
+            parts.append(None)
+            continue
+        counts = next(fetched)
+        for quantity, found, subject in estimates(counts, point.model):
+            rows.append(Estimate.of(quantity, found, point.parameters | subject))
+        parts.append(curves(counts, point.model))
+    return rows, parts
 
 
 def on_grid(axes: Mapping[str, Sequence[Any]], parts: Sequence[xr.Dataset | None]) -> xr.Dataset:
@@ -52,8 +82,9 @@ def on_grid(axes: Mapping[str, Sequence[Any]], parts: Sequence[xr.Dataset | None
     return describe(
         xr.Dataset(
             {
-                name: ((*axes, *present[0][name].dims), array.reshape(shape + array.shape[1:]))
+                name: ((*axes, *like.dims), array.reshape(shape + array.shape[1:]), like.attrs)
                 for name, array in joined.items()
+                for like in [present[0].variables[name]]
             },
             coords={**{name: np.array(values) for name, values in axes.items()}, **labels},
         )
@@ -76,21 +107,6 @@ def with_velocity_coordinate(curves: xr.Dataset) -> xr.Dataset:
     return describe(curves.drop_vars("velocity").assign_coords(velocity=velocity))
 
 
-def estimate(
-    quantity: str,
-    found: Mapping[str, object],
-    name: str,
-    parameters: Mapping[str, float],
-    status: str | None = None,
-) -> Estimate:
-    """Return the row for `name` and its error among an estimator's scalar results."""
-    value, error = (float(found[key]) for key in (name, f"{name}_error"))  # type: ignore[arg-type]
-    status = status or str(found["status"])
-    if status == OK and not np.isfinite(value):
-        status = "counts run out too early: raise particles"
-    return Estimate(quantity, value, error, status, parameters)
-
-
 def beside_exact(found: Estimate, exact: float | None) -> list[Estimate]:
     """Return the rows of an exact value, if one is known, and of the miss in sigmas."""
     if exact is None:
@@ -109,17 +125,3 @@ def beside_exact_point(
     if model_at((low + high) / 2).is_plain:
         return []
     return beside_exact(found, theory.exact_critical(model_at, low, high))
-
-
-def records(found: xr.Dataset) -> dict[str, dict[str, object]]:
-    """Return each species' results by name, from a Dataset on `species`."""
-    columns = {str(name): variable.to_numpy() for name, variable in found.data_vars.items()}
-    return {
-        species: {name: column[index] for name, column in columns.items()}
-        for index, species in enumerate(found["species"].to_numpy())
-    }
-
-
-def record(found: xr.Dataset) -> dict[str, object]:
-    """Return the scalars of a Dataset by name."""
-    return {str(name): item.item() for name, item in found.data_vars.items() if not item.dims}

@@ -52,6 +52,11 @@ class Estimate:
         """Return the row for an estimator's result."""
         return cls(quantity, float(found.value), found.error, str(found.status), parameters)
 
+    @classmethod
+    def rows(cls, found: Mapping[str, Measured], where: Mapping[str, float | str]) -> list[Self]:
+        """Return the rows for results by quantity, at the same parameters."""
+        return [cls.of(quantity, one, where) for quantity, one in found.items()]
+
     @property
     def cause(self) -> Cause:
         """What the status means to a program."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from ballistic.analysis.cascade.triple import untilted
+from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.resampling import row_error
 from ballistic.report.plates import save_plates
 from ballistic.sampling import sample_replicas
@@ -25,7 +25,7 @@ def test_the_search_ends_where_cascades_from_elsewhere_point(tmp_path):
     for offset in ([0.004, 0], [0, -0.006]):
         start = (place + offset).round(4)
         point = triple_point(*start, 0.5, t_max=2**22, pool=4096, seed=4)
-        (cascades,) = untilted([sample_replicas(point, 0, 16)])
+        (cascades,) = Trajectory.of_pools([sample_replicas(point, 0, 16)])
         allowed = 3 * np.hypot(errors, row_error(cascades.shift))
         assert (np.abs(start + cascades.shift[0] - place) < allowed).all()
         assert (allowed < np.abs(offset)).any()  # so cascades that did not steer would fail

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ballistic.analysis.cascade.pools import DOUBT, Unbiased
-from ballistic.analysis.curves import describe
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, Status
+from ballistic.analysis.text import describe
 from ballistic.model import Mixture
 from ballistic.sampling.cascade import speed_indices
 
@@ -33,7 +33,7 @@ def join_curves(
     Beside them, returns where the curves end and how the two methods compare where both reach.
     """
     count, times = large.sizes["replica"], large["time"].to_numpy()
-    fine, coarse = (_shares(_per_species(pool, mixture), count) for pool in (large, small))
+    fine, coarse = (_shares(per_species(_density(p), mixture), count) for p in (large, small))
     mean = fine.mean(axis=0)
     noisy = np.logical_or.accumulate(fine.std(axis=0, ddof=1) > LARGEST_SCATTER * mean, axis=-1)
     # A rare species' scatter then far exceeds its bias, and the correction could make it negative.
@@ -68,14 +68,17 @@ def join_curves(
     }
 
 
-def _per_species(counts: xr.Dataset, mixture: Mixture) -> Array:
-    """Return the concentration on (replica, species, time). Mirror images share their count."""
-    by_speed = counts["alive"].to_numpy() / np.maximum(counts["window"].to_numpy()[:, None], 1)
+def per_species(by_speed: Array, mixture: Mixture) -> Array:
+    """Turn concentrations on (row, speed, time) into those of the species, which share them."""
     indices = speed_indices(mixture.distribution)
     found = np.zeros((len(by_speed), len(mixture.species), by_speed.shape[-1]))
     for velocity, index in zip(mixture.distribution.velocities, indices, strict=True):
         found[:, mixture.velocities.index(velocity)] = by_speed[:, index] / indices.count(index)
     return found
+
+
+def _density(counts: xr.Dataset) -> Array:
+    return counts["alive"].to_numpy() / np.maximum(counts["window"].to_numpy()[:, None], 1)
 
 
 def _reuse(counts: xr.Dataset) -> Array:

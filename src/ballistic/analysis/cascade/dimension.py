@@ -13,7 +13,7 @@ from ballistic.analysis.fitting.corrections import SMALLEST_P_VALUE
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured, average, scalars
 from ballistic.analysis.fitting.status import POOR_FIT
-from ballistic.analysis.fractal.point_sets import ESTIMATORS
+from ballistic.analysis.fractal.point_sets import ESTIMATORS, dimension_series
 
 QUANTITIES = (
     "fractal_dimension",
@@ -58,11 +58,7 @@ def critical_dimension(
     dimension = average(list(found.values()), [-2 * np.log(one.error) for one in found.values()])
     plateau = _plateau(local.rows[:, ESTIMATORS.index("boxes")], dimension)
     results = dict(zip(QUANTITIES, (dimension, *found.values(), plateau), strict=True))
-    dims = ("estimator", "length")
-    dataset = scalars(results).assign(
-        local_dimension=(dims, local.rows[0]), local_dimension_error=(dims, row_error(local.rows))
-    )
-    return results, dataset.assign_coords(estimator=np.array(ESTIMATORS, object), length=lengths)
+    return results, scalars(results).merge(dimension_series(local.rows, edges))
 
 
 def _plateau(rows: Array, dimension: Measured) -> Measured:

@@ -7,7 +7,7 @@ That change leads to the critical point, and the curves that go with it are the 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -19,16 +19,17 @@ from ballistic.sampling.steered_cascade import RESPONSE_UNIT, TILT_UNIT
 # After this many levels all that is left of a tilt is its growing part. Two would nearly do, and
 # the measured response gets noisier with every further one.
 MEMORY = 6
-RISING, FALLING, FIRST_SPEED = range(3)
 
 
 @dataclass(frozen=True, slots=True)
-class Untilted:
-    """Jackknife rows. A *curve* is a sum over speeds, and the first curves are the rivals.
+class Trajectory:
+    """Jackknife rows. The *curves* are the rivals, which are sums over speeds, and then the speeds.
 
     Each rival but the last gives a *direction*: ln of its ratio to the last.
     """
 
+    #: On (rival, speed): which speeds each rival adds up.
+    members: Array
     times: Array
     #: On (row, curve, time): ln c at the critical point, both directions of motion together.
     log_concentration: Array
@@ -42,12 +43,17 @@ class Untilted:
     leverage: Array
 
     @classmethod
-    def of_curves(cls, pools: Sequence[xr.Dataset], curves: Array) -> list[Self]:
+    def of_pools(cls, pools: Sequence[xr.Dataset], rising: Sequence[bool] = ()) -> list[Self]:
         """Analyse independent sets of cascades on common rows, as far as all of them got.
 
-        `curves`, on (curve, speed), tells which speeds each curve adds up.
+        The `rising` speeds are one rival and the rest the other. Without them, each speed is one.
         """
-        rivals = pools[0].sizes["direction"] + 1
+        speeds = np.eye(pools[0]["alive"].shape[1])
+        members = np.array([rising, np.logical_not(rising)], float) if rising else speeds
+        curves, rivals = np.vstack([members, speeds]), len(members)
+        if rising:
+            steered = ("tilt", "response")
+            pools = [p.assign({k: p[k].expand_dims("direction") for k in steered}) for p in pools]
         counts = [np.einsum("cs,rst->rct", curves, pool["alive"].to_numpy()) for pool in pools]
         levels = min(int((count[:, :rivals] > 0).all(axis=(0, 1)).sum()) for count in counts)
         densities, changes, tilts = [], [], []
@@ -61,10 +67,12 @@ class Untilted:
             tilts.append(pool["tilt"].transpose("replica", "time", ...).to_numpy() * TILT_UNIT)
         times = pools[0]["time"].to_numpy()[:levels]
         rows = zip(resample(densities), resample(changes), resample(tilts), strict=True)
-        return [cls._of_rows(times, *parts) for parts in rows]
+        return [cls._of_rows(members, times, *parts) for parts in rows]
 
     @classmethod
-    def _of_rows(cls, times: Array, density: Array, change: Array, tilts: Array) -> Self:
+    def _of_rows(
+        cls, members: Array, times: Array, density: Array, change: Array, tilts: Array
+    ) -> Self:
         density = np.where(density > 0, density, np.nan)
         response, levels = change / density[:, None, None], len(times)
         ratios = log_ratios(response, tilts.shape[-1])
@@ -89,54 +97,38 @@ class Untilted:
             source = max(level - MEMORY, 0)
             steps.append(excess(level, source) - excess(level - 1, source))
         departure = np.cumsum(np.stack(steps, axis=-1), axis=-1)
-        return cls(times, np.log(density) - departure, departure, needed[:, 0], response, leverage)
+        logs = np.log(density) - departure
+        return cls(members, times, logs, departure, needed[:, 0], response, leverage)
+
+    @property
+    def rivals(self) -> int:
+        return len(self.members)
+
+    @property
+    def speeds(self) -> Array:
+        """On (row, speed, time): the part of `log_concentration` that follows the rivals."""
+        return self.log_concentration[:, self.rivals :]
+
+    @property
+    def slopes(self) -> Array:
+        """On (row, octave): the rivals' mean local exponent."""
+        return -np.diff(self.log_concentration[:, : self.rivals].mean(axis=1)) / np.log(2)
+
+    @property
+    def distance(self) -> Array:
+        """On (time): how far the steered cascades' log ratios lay from the critical ones."""
+        return np.abs(log_ratios(self.departure[0], self.rivals - 1)).max(axis=0)
+
+    def magnification(self, lags: Sequence[int]) -> Array:
+        """On (row, level): the matrix by which a level multiplies tilts made `lags` before it."""
+        response = np.moveaxis(log_ratios(self.response, self.rivals - 1), -1, 2)
+        levels = np.arange(max(lags), len(self.times) - 1)
+        before, after = (
+            sum(response[:, levels - lag + 1, levels + step] for lag in lags) for step in (0, 1)
+        )
+        return np.linalg.pinv(before) @ after
 
 
 def log_ratios(logs: Array, directions: int) -> Array:
     """Turn values on (..., curve, time) into values on (..., direction, time)."""
     return logs[..., :directions, :] - logs[..., directions : directions + 1, :]
-
-
-class Trajectory(Untilted):
-    """Two rivals, and after them each speed. The axes of direction and parameter are dropped."""
-
-    __slots__ = ()
-
-    @classmethod
-    def of_pools(cls, pools: Sequence[xr.Dataset], rising: Sequence[bool]) -> list[Self]:
-        curves = np.array([rising, np.logical_not(rising), *np.eye(len(rising))], float)
-        steered = [
-            pool.assign(
-                {name: pool[name].expand_dims("direction") for name in ("tilt", "response")}
-            )
-            for pool in pools
-        ]
-        return [
-            replace(
-                one,
-                shift=one.shift[:, 0],
-                response=one.response[:, :, 0],
-                leverage=one.leverage[..., 0, 0],
-            )
-            for one in cls.of_curves(steered, curves)
-        ]
-
-    @property
-    def log_ratio(self) -> Array:
-        """On (row, time): ln of the rising rival over the falling one."""
-        return self.log_concentration[:, RISING] - self.log_concentration[:, FALLING]
-
-    @property
-    def slopes(self) -> Array:
-        """On (row, octave): the rivals' mean local exponent."""
-        return -np.diff(self.log_concentration[:, :2].mean(axis=1)) / np.log(2)
-
-    @property
-    def ratio_response(self) -> Array:
-        """On (row, source, time): the derivative of `log_ratio`."""
-        return self.response[:, :, RISING] - self.response[:, :, FALLING]
-
-    @property
-    def ratio_departure(self) -> Array:
-        """On (time): how far the steered cascades' `log_ratio` lay from the critical one."""
-        return self.departure[0, RISING] - self.departure[0, FALLING]

@@ -17,12 +17,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.analysis.collapse.corrected import tempered
 from ballistic.analysis.collapse.series import CHOICES, OMEGAS, WIDTHS, Series
-from ballistic.analysis.collapse.table import Table
-from ballistic.analysis.collapse.windows import Settled, settle
+from ballistic.analysis.fitting.corrected import tempered
 from ballistic.analysis.fitting.least_squares import DERIVATIVE_STEP as STEP
 from ballistic.analysis.fitting.least_squares import Fits, Model, Parameter, fit_models
+from ballistic.analysis.fitting.settling import Settled, settle
+from ballistic.analysis.fitting.table import Table
 
 # The fewest distinct values of the control parameter, and of the scale, that are fitted.
 MIN_VALUES = 4

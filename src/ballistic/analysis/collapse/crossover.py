@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
 from ballistic.analysis.collapse.family import Family
-from ballistic.analysis.collapse.table import Table
 from ballistic.analysis.collapse.tails import FARTHER, Tail, fit_distance_law, fit_tail
-from ballistic.analysis.collapse.windows import Settled
 from ballistic.analysis.decay.fates import final_level
 from ballistic.analysis.fitting.least_squares import Parameter
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured, by_quantity
+from ballistic.analysis.fitting.settling import Settled
 from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.table import Table
 from ballistic.analysis.means import as_dataset, as_replicas, assumptions, join_points, points
 from ballistic.errors import InputError
 
@@ -178,7 +178,7 @@ def _fit_tail(family: Family, core: _Core, group: int, side: int) -> Tail:
 
 
 def _tail_exponent(alpha: Measured, decay: Measured) -> Measured:
-    found = replace(decay, value=alpha.value - decay.value).widened(alpha.error)
+    found = (-decay + alpha.value).widened(alpha.error)
     return _checked(found.unless(alpha.status != OK, alpha.status), MAX_TAIL_ERROR)
 
 
@@ -205,12 +205,9 @@ def _saturation_laws(finals: dict[float, Measured], core: _Core, side: str) -> d
         lasting = {at: one for at, one in finals.items() if sign * (at - point) > 0}
         too_few = f"fewer than four curves have saturated; {FARTHER}"
         beta = _checked(fit_distance_law(lasting, core.critical, too_few))
-    value, statistical, systematic = (
-        np.array([beta.value, beta.statistical, beta.systematic]) / nu.value
-    )
-    tail = Measured(value, statistical, systematic, beta.status)
+    tail = beta.mapped(beta.value / nu.value, 1 / nu.value)
     return {
-        f"tail_stationary_{side}": tail.widened(value * nu.error / nu.value),
+        f"tail_stationary_{side}": tail.widened(tail.value * nu.error / nu.value),
         f"delta_exponent_stationary_{side}": beta,
         "c0_final_exponent": beta,
     }

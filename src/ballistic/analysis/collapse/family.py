@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ballistic.analysis.collapse.inputs import present_replicas, require
-from ballistic.analysis.collapse.table import Table, tabulate
 from ballistic.analysis.decay.slopes import octave_indices
+from ballistic.analysis.fitting.table import Table, tabulate
+from ballistic.analysis.inputs import present_replicas, require
 from ballistic.analysis.means import assumptions
 from ballistic.errors import InputError
 

@@ -7,15 +7,15 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.analysis.collapse.corrected import fit_corrected, logarithms
 from ballistic.analysis.collapse.series import OMEGAS
-from ballistic.analysis.collapse.table import Table
-from ballistic.analysis.collapse.windows import settle
 from ballistic.analysis.decay.fates import outruns_powers
+from ballistic.analysis.fitting.corrected import fit_corrected, logarithms
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.settling import settle
 from ballistic.analysis.fitting.status import FASTER
+from ballistic.analysis.fitting.table import Table
 
 # Powers (k, m) of the corrections z^(−k·w)·Δ^m, where z is the time in crossover times.
 TERMS = ((1, 0), (2, 0), (3, 0), (0, 1), (0, 2), (0, 3), (1, 1))

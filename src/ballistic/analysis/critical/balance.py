@@ -6,7 +6,6 @@ octaves tells the three apart. It serves critical points (n = 1) and tricritical
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.errors import InputError
 
 MOST_STEPS = 4
 # Beyond this many times the farthest of the longest runs, a quadratic says nothing.
@@ -87,8 +87,18 @@ class Balance:
             step = np.array([offset.value for offset in offsets])
             if all(abs(offset.value) < offset.error for offset in offsets):
                 break
-        places = zip(offsets, self.reference + step, strict=True)
-        return fits, [replace(offset, value=float(place)) for offset, place in places]
+        return fits, [offset + start for offset, start in zip(offsets, self.reference, strict=True)]
+
+
+def check_runs(runs: Sequence[Resampled], last_round: int, species: int) -> None:
+    """Refuse runs that cannot be balanced. Those after the first `last_round` may end sooner."""
+    for index, run in enumerate(runs):
+        if len(run.species) != species:
+            wanted = "two rival" if species == 2 else "three"
+            raise InputError(f"dataset {index} has {run.species}; give just {wanted} species")
+        shared = runs[0].times[: None if index < last_round else len(run.times)]
+        if not np.array_equal(run.times, shared):
+            raise InputError(f"dataset {index} has other times than the first; use one t_max")
 
 
 def _smooth(edges: Array, rows: Array) -> Array:

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.critical.balance import Balance
+from ballistic.analysis.critical.balance import Balance, check_runs
 from ballistic.analysis.critical.interpolation import interpolate
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.exponents import late_slope
 from ballistic.analysis.decay.slopes import octaves, window_line
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, row_error
-from ballistic.analysis.fitting.result import Measured, scalars
+from ballistic.analysis.fitting.result import Measured, scalars, series
 from ballistic.analysis.fitting.status import TOO_FEW, TOO_SHORT, UNMET, Status
 from ballistic.analysis.means import assumptions
 from ballistic.errors import InputError
@@ -96,10 +96,7 @@ def critical_point(
         raise InputError(f"values is {values!r}; give 3 or more, ascending, one for each dataset")
     runs = [Resampled.of(run) for run in (*replicas, *(run for _, run in earlier))]
     times, meeting, assumed = runs[0].times, runs[0].meeting_time, assumptions(*runs)
-    for index, run in enumerate(runs):
-        shared = times if index < len(values) else times[: len(run.times)]
-        if len(run.species) != 2 or not np.array_equal(run.times, shared):
-            raise InputError("every dataset needs the same times, and just the two rival species")
+    check_runs(runs, len(values), species=2)
     # Before the nearest velocities meet, the simpler gas's point still guides a search.
     met = times[-1] >= meeting * 2 ** (MIN_OCTAVES + 2)
     positions = np.array([*values, *(value for value, _ in earlier)], dtype=float)[:, None]
@@ -133,11 +130,8 @@ def _dataset(
     (places, exponents), clear = balance.apparent(), _responds(balance)
     fitted = fits.apparent_limits() if fits else np.full((len(clear), 2), np.nan)
     p_value = fits.p_value if fits else np.nan
-    series = {
-        "apparent_value": places[0, :, 0],
-        "apparent_value_error": row_error(places)[:, 0],
-        "apparent_alpha": exponents[0],
-        "apparent_alpha_error": row_error(exponents),
+    middles = np.sqrt(balance.edges[:-1] * balance.edges[1:])
+    lines = {
         "fitted_value": balance.reference[0] + fitted[:, 1],
         "fitted_alpha": fitted[:, 0],
         "sensitivity": np.diff(balance.gradient[0], axis=0)[0, :, 0],
@@ -145,8 +139,10 @@ def _dataset(
     found = {"critical_value": point, "alpha": alpha, "alpha_window": line}
     return (
         scalars({**found, "p_value": p_value, "window_status": str(line.status)})
-        .assign({name: ("time", values[clear]) for name, values in series.items()})
-        .assign_coords(time=np.sqrt(balance.edges[:-1] * balance.edges[1:])[clear])
+        .assign(series("apparent_value", places[..., 0], time=middles))
+        .assign(series("apparent_alpha", exponents, time=middles))
+        .assign({name: ("time", values) for name, values in lines.items()})
+        .isel(time=clear)
     )
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ballistic.analysis.curves import Resampled, describe
+from ballistic.analysis.curves import Resampled
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
-from ballistic.analysis.fitting.result import Fields, Measured, along
+from ballistic.analysis.fitting.result import Fields, Measured, along, series
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.means import at_each_point
+from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 
 # An interval is used if the concentration at its start is known this well. The rule does not
@@ -95,16 +96,8 @@ def local_exponents(replicas: xr.Dataset | Resampled, *, span: float = 4.0) -> x
     slopes = log_slopes(times, logs, span)
     error_at_start = _interpolate(np.log(times), row_error(logs), -np.log(span) / 2)
     slopes[:, ~(error_at_start <= USABLE_RELATIVE_ERROR)] = np.nan
-    dims = ("species", "time")
-    return describe(
-        xr.Dataset(
-            {
-                "local_exponent": (dims, slopes[0]),
-                "local_exponent_error": (dims, row_error(slopes)),
-            },
-            coords={"species": np.array(data.species, dtype=object), "time": times},
-        )
-    )
+    species = np.array(data.species, dtype=object)
+    return describe(series("local_exponent", slopes, species=species, time=times))
 
 
 def log_slopes(times: Array, logs: Array, span: float) -> Array:

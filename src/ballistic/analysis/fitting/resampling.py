@@ -4,7 +4,7 @@ The times of one curve share their particles, and so do the species, but replica
 An estimator is run on the mean of all replicas and again with each block of replicas left out.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,13 +48,3 @@ def row_error(rows: ArrayLike) -> Array:
     """Return the one-sigma error of row 0, for rows that stem from `resample`."""
     values = np.asarray(rows, dtype=float)
     return np.sqrt(np.square(values[1:] - values[0]).sum(axis=0))
-
-
-def jackknife(
-    estimator: Callable[[list[Array]], ArrayLike],
-    points: Sequence[ArrayLike],
-    blocks: int = MAX_BLOCKS,
-) -> tuple[Array, Array]:
-    """Return the value and error of a function of the means of independent sets of replicas."""
-    rows = [estimator(list(means)) for means in zip(*resample(points, blocks), strict=True)]
-    return np.asarray(rows[0], dtype=float), row_error(np.array(rows))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from ballistic.analysis.fitting.resampling import Array, row_error
-from ballistic.analysis.fitting.status import OK, Status
+from ballistic.analysis.fitting.status import OK, TOO_FEW, Status
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,12 +32,24 @@ class Measured:
         """Return the result that there is no value."""
         return cls(np.nan, np.nan, np.nan, Status(status))
 
+    @classmethod
+    def read(cls, found: xr.Dataset, name: str, at: int = 0, *, status: str = "status") -> Self:
+        """Undo `scalars`, or `along` at one position."""
+        keys = name, f"{name}_error", f"{name}_systematic_error", status
+        value, error, systematic, text = (found.variables[key].values.item(at) for key in keys)
+        statistical = np.sqrt(np.maximum(error**2 - systematic**2, 0))
+        result = cls(value, statistical, systematic, Status(text))
+        return result.unless(not np.isfinite(value), TOO_FEW)
+
     @property
     def error(self) -> float:
         return float(np.hypot(self.statistical, self.systematic))
 
     def __neg__(self) -> Self:
         return replace(self, value=-self.value)
+
+    def __add__(self, number: float) -> Self:
+        return replace(self, value=float(self.value + number))
 
     def unless(self, doubtful: object, status: str) -> Self:
         """Return the result, marked with `status` if it is `doubtful` and was not yet marked."""
@@ -48,9 +60,14 @@ class Measured:
         return replace(self, systematic=float(np.hypot(self.systematic, shift)))
 
     def exponential(self) -> Self:
-        """Return e to this power, with the errors carried to first order."""
+        """Return e to this power."""
         value = float(np.exp(np.clip(self.value, -700, 700)))
-        return type(self)(value, value * self.statistical, value * self.systematic, self.status)
+        return self.mapped(value, value)
+
+    def mapped(self, value: float, slope: float) -> Self:
+        """Return a function of the result, given its value and slope, with first-order errors."""
+        errors = abs(slope) * self.statistical, abs(slope) * self.systematic
+        return type(self)(value, *errors, self.status)
 
 
 def average(results: Sequence[Measured], log_weights: ArrayLike) -> Measured:
@@ -82,11 +99,10 @@ def along(dim: str, rows: Mapping[str, Fields]) -> xr.Dataset:
     return xr.Dataset(variables, coords={dim: np.array(list(rows))})
 
 
-def along_rows(name: str, dim: str, labels: Array, rows: Array) -> xr.Dataset:
-    """Return a series and its error, from jackknife rows."""
-    return xr.Dataset(
-        {name: (dim, rows[0]), f"{name}_error": (dim, row_error(rows))}, {dim: labels}
-    )
+def series(name: str, rows: Array, **coords: ArrayLike) -> xr.Dataset:
+    """Return <name> and <name>_error, from jackknife rows on the dimensions in `coords`."""
+    dims = tuple(coords)
+    return xr.Dataset({name: (dims, rows[0]), f"{name}_error": (dims, row_error(rows))}, coords)
 
 
 def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
@@ -96,6 +112,15 @@ def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
         for name, one in results.items()
     }
     return along("quantity", rows)
+
+
+def quantities(found: xr.Dataset, prefix: str = "") -> dict[str, Measured]:
+    """Undo `by_quantity`, which does not keep the parts of an error apart."""
+    columns = (found[prefix + key].values for key in ("quantity", "value", "error", "status"))
+    return {
+        str(name): Measured(value, error, status=Status(text))
+        for name, value, error, text in zip(*columns, strict=True)
+    }
 
 
 def _flatten(fields: Fields) -> dict[str, float | str]:

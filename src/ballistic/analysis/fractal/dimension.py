@@ -7,14 +7,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
-from ballistic.analysis.collapse.inputs import require
-from ballistic.analysis.collapse.table import tabulate
 from ballistic.analysis.collapse.tails import fit_distance_law
 from ballistic.analysis.fitting.least_squares import Parameter
 from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.table import tabulate
 from ballistic.analysis.fractal.point_sets import ESTIMATORS, local_dimensions
 from ballistic.analysis.fractal.survivors import Survivors
+from ballistic.analysis.inputs import require
+from ballistic.analysis.means import join_points
 from ballistic.errors import InputError
 
 # The fit runs up to this many crossover lengths. The shift on stopping at the second counts in
@@ -161,11 +162,8 @@ def _point_dataset(
     points: Sequence[Survivors], per_point: dict[float, dict[str, Measured]], vary: str
 ) -> xr.Dataset:
     names = {name: f"point_{name}" for name in ("quantity", "value", "error", "status")}
-    parts = [
-        by_quantity(per_point[point.control])
-        .rename(names)
-        .merge(local_dimensions(point.counts))
-        .expand_dims({vary: [point.control]})
-        for point in points
-    ]
-    return xr.concat(parts, vary, join="outer")
+    parts = {
+        one.control: by_quantity(per_point[one.control]).merge(local_dimensions(one.counts))
+        for one in points
+    }
+    return join_points(vary, parts).rename(names)

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from ballistic.analysis.collapse.inputs import require
-from ballistic.analysis.fitting.resampling import jackknife
-from ballistic.analysis.fitting.result import Measured, by_quantity
+from ballistic.analysis.fitting.resampling import resample, row_error
+from ballistic.analysis.fitting.result import Measured, by_quantity, series
+from ballistic.analysis.inputs import require
 from ballistic.errors import InputError
 from ballistic.sampling.boxes import BoxTally
 
@@ -84,23 +84,14 @@ def local_dimensions(counts: xr.Dataset) -> xr.Dataset:
     and `local_dimension_error` on (estimator, length), at the geometric mean of the two lengths.
     It is NaN where the counts have run out.
     """
-    samples, lengths = _samples(counts)
+    logs, lengths = _log_rows(counts)
+    return dimension_series(-np.diff(logs) / np.diff(np.log(lengths)), lengths)
 
-    def slopes(means: list[NDArray]) -> NDArray:
-        return -np.diff(_logarithm(means[0])) / np.diff(np.log(lengths))
 
-    value, error = jackknife(slopes, [samples])
-    dims = ("estimator", "length")
-    return xr.Dataset(
-        {
-            "local_dimension": (dims, np.where(np.isnan(error), np.nan, value)),
-            "local_dimension_error": (dims, error),
-        },
-        coords={
-            "estimator": np.array(ESTIMATORS, dtype=object),
-            "length": np.sqrt(lengths[1:] * lengths[:-1]),
-        },
-    )
+def dimension_series(slopes: NDArray, lengths: NDArray) -> xr.Dataset:
+    """Label the rows of slopes between `lengths`, as `local_dimensions` returns them."""
+    names, middles = np.array(ESTIMATORS, dtype=object), np.sqrt(lengths[1:] * lengths[:-1])
+    return series("local_dimension", slopes, estimator=names, length=middles)
 
 
 def fit_dimension(counts: xr.Dataset, *, window: tuple[float, float]) -> xr.Dataset:
@@ -115,7 +106,7 @@ def fit_dimension(counts: xr.Dataset, *, window: tuple[float, float]) -> xr.Data
         `value`, `error` and `status` of ``dimension_boxes`` and ``dimension_gaps``, on
         `quantity`. The error includes half the difference between the window's two halves.
     """
-    samples, lengths = _samples(counts)
+    logs, lengths = _log_rows(counts)
     inside = (window[0] <= lengths) & (lengths <= window[1])
     if inside.sum() < MIN_LENGTHS:
         raise InputError(
@@ -124,39 +115,30 @@ def fit_dimension(counts: xr.Dataset, *, window: tuple[float, float]) -> xr.Data
         )
     return by_quantity(
         {
-            f"dimension_{name}": _straight_slope(samples[:, index, inside], lengths[inside])
+            f"dimension_{name}": _straight_slope(logs[:, index, inside], lengths[inside])
             for index, name in enumerate(ESTIMATORS)
         }
     )
 
 
-def _straight_slope(samples: NDArray, lengths: NDArray) -> Measured:
-    x, middle = np.log(lengths), len(lengths) // 2
-
-    def slopes(means: list[NDArray]) -> list[float]:
-        y = _logarithm(means[0])
-        whole, first, second = (
-            -np.cov(x[part], y[part])[0, 1] / np.var(x[part], ddof=1)
-            for part in (slice(None), slice(middle + 1), slice(middle, None))
-        )
-        return [whole, (second - first) / 2]
-
-    (value, drift), (error, drift_error) = jackknife(slopes, [samples])
-    if np.isnan(error):
+def _straight_slope(logs: NDArray, lengths: NDArray) -> Measured:
+    if np.isnan(logs).any():
         return Measured.unknown("the counts run out; lower the window or give more points")
-    return Measured(float(value), float(error), float(abs(drift))).unless(
-        abs(drift) > PLATEAU_HALF_WIDTH + 2 * drift_error,
+    whole, first, second = (
+        np.polyfit(-np.log(lengths[part]), logs[:, part].T, 1)[0]
+        for part in (slice(None), slice(len(lengths) // 2 + 1), slice(len(lengths) // 2, None))
+    )
+    drift = (second - first) / 2
+    return Measured.of(whole, systematic=abs(drift[0])).unless(
+        abs(drift[0]) > PLATEAU_HALF_WIDTH + 2 * row_error(drift),
         "no plateau: the slope drifts across the window; move or narrow it",
     )
 
 
-def _samples(counts: xr.Dataset) -> tuple[NDArray, NDArray]:
+def _log_rows(counts: xr.Dataset) -> tuple[NDArray, NDArray]:
+    """Return ln of the counts on (row, estimator, length), NaN once they run out, and lengths."""
     require(counts, dict.fromkeys(ESTIMATORS, ("replica", "length")))
-    ordered = counts[list(ESTIMATORS)].sortby("length").transpose("replica", "length")
-    samples = np.stack([ordered[name].to_numpy() for name in ESTIMATORS], axis=1)
-    return samples, ordered["length"].to_numpy()
-
-
-def _logarithm(counts: NDArray) -> NDArray:
+    ordered = counts[list(ESTIMATORS)].sortby("length").to_dataarray()
+    (rows,) = resample([ordered.transpose("replica", ..., "length")])
     # Leaving out the only replica with a count can leave rounding dust rather than zero.
-    return np.log(np.where(counts > 1e-9, counts, np.nan))
+    return np.log(np.where((rows > 1e-9).all(axis=0), rows, np.nan)), ordered["length"].to_numpy()

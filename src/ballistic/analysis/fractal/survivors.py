@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from ballistic.analysis.collapse.inputs import present_replicas
-from ballistic.analysis.fitting.resampling import jackknife
+from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
+from ballistic.analysis.inputs import present_replicas
 
 # A stationary can only be killed by a mover, so this bounds the share that are not final.
 MAX_MOVERS_LEFT = 0.005
@@ -86,5 +86,5 @@ class Survivors:
 
 
 def _measure(estimator: Callable[[NDArray], float], samples: NDArray) -> Measured:
-    value, error = map(float, jackknife(lambda means: estimator(means[0]), [samples]))
-    return Measured.unknown(OUT_OF_RANGE) if np.isnan(error) else Measured(value, error)
+    found = Measured.of(np.array([estimator(row) for row in resample([samples])[0]]))
+    return Measured.unknown(OUT_OF_RANGE) if np.isnan(found.error) else found

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ballistic.analysis.collapse.corrected import WIDTHS, fit_corrected, logarithms, tempered
 from ballistic.analysis.collapse.series import OMEGAS
+from ballistic.analysis.fitting.corrected import WIDTHS, fit_corrected, logarithms, tempered
 from ballistic.analysis.fitting.corrections import SMALLEST_P_VALUE
 from ballistic.analysis.fitting.least_squares import Fits, Model, Parameter, fit_models
-from ballistic.analysis.fitting.resampling import Array, jackknife, resample
+from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.starts import average_windows
+from ballistic.analysis.impurity.survival import exact_survival
 
 #: Times at which fewer probes should be alive have errors too skewed to compare by.
 MIN_EXPECTED_PROBES = 1000
@@ -25,6 +26,31 @@ MIN_TAIL_TIME = 10.0
 NEAR_ONE = 1.01
 SLOPE_SPAN = 16
 MIN_FALLS = 3
+
+
+def slow_laws(w: float, direct: xr.Dataset) -> dict[str, Measured]:
+    """Return all that is measured of a slow impurity, by the names of its estimates."""
+    compared = compare_survival(direct, exact_survival(w, direct))
+    return {"alpha_impurity": slow_exponent(direct)} | {f"exact_{k}": compared[k] for k in compared}
+
+
+def fast_laws(w: float, direct: xr.Dataset, fast: xr.Dataset) -> dict[str, Measured]:
+    """Do the same for a fast impurity."""
+    means = {name: mean_of(fast[name]) for name in ("mean_lifetime", "right_mover_probability")}
+    compared = compare_survival(direct, fast["survival"])
+    return means | tail_law(fast, w) | {f"direct_{k}": compared[k] for k in compared}
+
+
+def laws_near_one(
+    fast: Mapping[float, xr.Dataset], window: tuple[float, float]
+) -> dict[str, Measured]:
+    """Do the same for the laws that several velocities show as w → 1."""
+    return {
+        "collapse_spread": collapse_spread(fast),
+        "mean_lifetime_exponent": lifetime_exponent(fast),
+        "mean_lifetime_exponent_window": lifetime_exponent_window(fast, *window),
+        "right_mover_exponent": right_mover_exponent(fast),
+    }
 
 
 def log_beta(w: ArrayLike) -> Array:
@@ -54,12 +80,10 @@ def compare_survival(direct: xr.Dataset, reference: xr.DataArray) -> dict[str, M
     if not usable.any():
         reason = "too few impurities outlive the first grid time; raise particles"
         return dict.fromkeys(("survival_ratio", "max_deviation"), Measured.unknown(reason))
-    curves = [ours[:, usable], theirs[:, usable]]
-    ratio, error = jackknife(lambda means: np.mean(means[0] / means[1]), curves)
-    spread = np.sqrt(sum(c.var(axis=0, ddof=1) / len(c) for c in curves))
-    sigmas = np.abs(curves[0].mean(axis=0) - curves[1].mean(axis=0)) / spread
+    ours, theirs = resample([ours[:, usable], theirs[:, usable]])
+    sigmas = np.abs(ours - theirs)[0] / row_error(ours - theirs)
     return {
-        "survival_ratio": Measured(float(ratio), float(error)),
+        "survival_ratio": Measured.of((ours / theirs).mean(axis=1)),
         "max_deviation": Measured(float(sigmas.max()), 0.0),
     }
 
@@ -133,15 +157,9 @@ def collapse_spread(fast: Mapping[float, xr.Dataset]) -> Measured:
     curves = [r["survival"].transpose("replica", "time").to_numpy() for r in near.values()]
     start = axes[0][np.argmax(curves[0].mean(axis=0) < DEEP_TAIL)]
     common = np.linspace(start, min(z[-1] for z in axes), 64)
-
-    def spread(means: list[Array]) -> float:
-        logs = np.array(
-            [np.interp(common, z, -np.log(s)) for z, s in zip(axes, means, strict=True)]
-        )
-        return np.mean(np.ptp(logs, axis=0) / logs.mean(axis=0))
-
-    value, error = map(float, jackknife(spread, curves))
-    return Measured(value, error)
+    rows = zip(axes, resample(curves), strict=True)
+    logs = np.array([[np.interp(common, z, -np.log(row)) for row in own] for z, own in rows])
+    return Measured.of(np.mean(np.ptp(logs, axis=0) / logs.mean(axis=0), axis=1))
 
 
 def lifetime_exponent(fast: Mapping[float, xr.Dataset]) -> Measured:

@@ -1,21 +1,25 @@
 """Survival curves of an impurity in a balanced background of velocities ±1."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.curves import describe
+from ballistic.analysis.means import join_points
+from ballistic.analysis.text import describe
 from ballistic.model import whole_number
 from ballistic.sampling import Request, sample_replicas
 from ballistic.sampling.fast_impurity import FLOOR, fast_impurity_point
 from ballistic.sampling.probes import probe_point
+from ballistic.theory import slow_impurity
 
 #: Down to here, the weight that a replica abandons is at most 1e-4 of S.
 SMALLEST_SURVIVAL = 1e4 * FLOOR
 
 _DESCRIPTIONS = {
-    "survival": "probability that the impurity is alive",
-    "mean_lifetime": "mean time of the impurity's death",
-    "right_mover_probability": "probability that a right-mover kills the impurity",
+    "survival": ("probability that the impurity is alive", "1"),
+    "mean_lifetime": ("mean time of the impurity's death", "mean gap / unit speed"),
+    "right_mover_probability": ("probability that a right-mover kills the impurity", "1"),
 }
 
 
@@ -81,10 +85,26 @@ def impurity_replicas(counts: xr.Dataset) -> xr.Dataset:
 
 def impurity_means(replicas: xr.Dataset) -> xr.Dataset:
     """Return the mean over replicas of each variable, and its one-sigma `_error`."""
-    means = xr.Dataset()
-    for name, values in replicas.items():
-        description = _DESCRIPTIONS[str(name)]
-        error = values.std("replica", ddof=1) / np.sqrt(replicas.sizes["replica"])
-        means[name] = values.mean("replica").assign_attrs(long_name=description)
-        means[f"{name}_error"] = error.assign_attrs(long_name=f"one-sigma error of {name}")
-    return describe(means)
+    errors = replicas.std("replica", ddof=1) / np.sqrt(replicas.sizes["replica"])
+    means = replicas.mean("replica").assign({f"{name}_error": errors[name] for name in errors})
+    return describe(means.drop_attrs(deep=False), _DESCRIPTIONS)
+
+
+def exact_survival(w: float, curves: xr.Dataset) -> xr.DataArray:
+    """Return a slow impurity's exact survival at the times of some curves."""
+    return curves["time"].copy(data=slow_impurity(w, curves["time"])).drop_attrs()
+
+
+def joined_survival(
+    direct: Mapping[float, xr.Dataset], fast: Mapping[float, xr.Dataset]
+) -> xr.Dataset:
+    """Put the means of all velocities on one (w, time) grid, with NaN where a method has none."""
+    parts = {}
+    for w, replicas in direct.items():
+        flown = impurity_means(replicas)
+        best = impurity_means(fast[w]) if w > 1 else flown.assign(exact=exact_survival(w, flown))
+        check = flown.rename({name: f"direct_{name}" for name in flown.data_vars})
+        parts[w] = best.merge(check, join="outer")
+    return describe(
+        join_points("w", parts), {"w": ("velocity of the impurity", "background speed")}
+    )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.curves import describe
+from ballistic.analysis.text import describe
 from ballistic.theory.rate_equations import TOLERANCE
 
 #: Called as ``solve(times, tolerance=...)``: `theory.mean_field_line` or `mean_field_isotropic`

@@ -53,19 +53,18 @@ class BulletsStudy(Study):
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.analysis.bullets import critical_speed, first_bullet, survivor_counts
+        from ballistic.analysis.text import describe
 
         (counts,) = source.fetch(self.requests(seed))
         speeds, limits = critical_speed(counts)
         law, tests = survivor_counts(counts)
+        own = {name: (words, "1") for name, words in DESCRIPTIONS.items()}
         datasets = {
-            "survivors": law,
-            "survival": first_bullet(counts).merge(speeds, join="left"),
+            "survivors": describe(law, own),
+            "survival": describe(first_bullet(counts).merge(speeds, join="left"), own),
             "volley": self._pictured_volley(seed),
         }
-        for dataset in (datasets["survivors"], datasets["survival"]):
-            for name in DESCRIPTIONS.keys() & dataset.variables.keys():
-                dataset[name].attrs["long_name"] = DESCRIPTIONS[name]
-        return StudyResult([Estimate.of(*row, {}) for row in (limits | tests).items()], datasets)
+        return StudyResult(Estimate.rows(limits | tests, {}), datasets)
 
     def _pictured_volley(self, seed: int) -> xr.Dataset:
         import numpy as np

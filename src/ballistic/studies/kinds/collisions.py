@@ -34,11 +34,10 @@ class CollisionsStudy(ModelSettings, Study):
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.analysis.collisions import DESCRIPTIONS, collision_curves, collision_shares
-        from ballistic.analysis.pairs import described
-        from ballistic.studies.assembly import on_grid
-        from ballistic.studies.pair_results import each_point
+        from ballistic.analysis.text import describe
+        from ballistic.studies.assembly import each_point, on_grid
 
         fetched, cases = source.fetch(self.requests(seed)), self.grid()
         rows, parts = each_point(cases, fetched, collision_curves, collision_shares)
-        joined = described(on_grid(self.axes(), parts), DESCRIPTIONS)
+        joined = describe(on_grid(self.axes(), parts), DESCRIPTIONS)
         return StudyResult(rows, {"collisions": joined})

@@ -58,11 +58,10 @@ class CorrelationsStudy(ModelSettings, Study):
             neighbour_shares,
             survivor_correlations,
         )
-        from ballistic.analysis.pairs import described
-        from ballistic.studies.assembly import on_grid
-        from ballistic.studies.pair_results import each_point
+        from ballistic.analysis.text import describe
+        from ballistic.studies.assembly import each_point, on_grid
 
         fetched = source.fetch(self.requests(seed))
         rows, parts = each_point(self._cases(), fetched, survivor_correlations, neighbour_shares)
         joined = on_grid({**self.axes(), "time": self._grid_times()}, parts)
-        return StudyResult(rows, {"correlations": described(joined, DESCRIPTIONS)})
+        return StudyResult(rows, {"correlations": describe(joined, DESCRIPTIONS)})

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -18,13 +16,8 @@ from ballistic.studies.values import Number, NumberSweep, Particles, Sweep, swee
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ballistic.analysis.fitting.result import Measured
-
 MAX_VELOCITIES = 200
 MAX_WALKERS = 1e7
-
-Curves = Mapping[float, "xr.Dataset"]
-Laws = dict[str, "Measured"]
 
 
 class ImpurityStudy(Study):
@@ -89,7 +82,8 @@ class ImpurityStudy(Study):
         ]
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.analysis.impurity.survival import impurity_replicas
+        from ballistic.analysis.impurity import laws
+        from ballistic.analysis.impurity.survival import impurity_replicas, joined_survival
 
         direct: dict[float, xr.Dataset] = {}
         fast: dict[float, xr.Dataset] = {}
@@ -98,62 +92,9 @@ class ImpurityStudy(Study):
             method = direct if request.point.observable == "probes" else fast
             method[dict(request.point.options)["w"]] = impurity_replicas(counts)
         estimates: list[Estimate] = []
-        for w in direct:
-            found = _fast_laws(w, direct[w], fast[w]) if w > 1 else _slow_laws(w, direct[w])
-            estimates += _rows(found, {"w": w})
+        for w, flown in direct.items():
+            found = laws.fast_laws(w, flown, fast[w]) if w > 1 else laws.slow_laws(w, flown)
+            estimates += Estimate.rows(found, {"w": w})
         if len(fast) > 1:
-            estimates += _rows(_laws_across_velocities(fast, self.fit_window), {})
-        return StudyResult(estimates, {"survival": _gather(direct, fast)})
-
-
-def _exact(w: float, curves: xr.Dataset) -> xr.DataArray:
-    from ballistic.theory import slow_impurity
-
-    return curves["time"].copy(data=slow_impurity(w, curves["time"])).drop_attrs()
-
-
-def _rows(found: Laws, parameters: dict[str, float]) -> list[Estimate]:
-    return [Estimate(k, one.value, one.error, one.status, parameters) for k, one in found.items()]
-
-
-def _slow_laws(w: float, direct: xr.Dataset) -> Laws:
-    from ballistic.analysis.impurity.laws import compare_survival, slow_exponent
-
-    compared = compare_survival(direct, _exact(w, direct))
-    return {"alpha_impurity": slow_exponent(direct)} | {f"exact_{k}": compared[k] for k in compared}
-
-
-def _fast_laws(w: float, direct: xr.Dataset, fast: xr.Dataset) -> Laws:
-    from ballistic.analysis.impurity.laws import compare_survival, mean_of, tail_law
-
-    means = {name: mean_of(fast[name]) for name in ("mean_lifetime", "right_mover_probability")}
-    compared = compare_survival(direct, fast["survival"])
-    return means | tail_law(fast, w) | {f"direct_{k}": compared[k] for k in compared}
-
-
-def _laws_across_velocities(fast: Curves, window: tuple[float, float]) -> Laws:
-    from ballistic.analysis.impurity import laws
-
-    return {
-        "collapse_spread": laws.collapse_spread(fast),
-        "mean_lifetime_exponent": laws.lifetime_exponent(fast),
-        "mean_lifetime_exponent_window": laws.lifetime_exponent_window(fast, *window),
-        "right_mover_exponent": laws.right_mover_exponent(fast),
-    }
-
-
-def _gather(direct: Curves, fast: Curves) -> xr.Dataset:
-    """Put all velocities on one (w, time) grid, with NaN where a method gives nothing."""
-    import xarray as xr
-
-    from ballistic.analysis.impurity.survival import impurity_means
-
-    parts = []
-    for w, replicas in direct.items():
-        flown = impurity_means(replicas)
-        best = impurity_means(fast[w]) if w > 1 else flown.assign(exact=_exact(w, flown))
-        check = flown.rename({name: f"direct_{name}" for name in flown.data_vars})
-        parts.append(xr.merge([best, check], join="outer").expand_dims(w=[w]))
-    gathered = xr.concat(parts, "w", join="outer", data_vars="all", fill_value=math.nan)
-    gathered["w"].attrs.update(long_name="velocity of the impurity", units="background speed")
-    return gathered
+            estimates += Estimate.rows(laws.laws_near_one(fast, self.fit_window), {})
+        return StudyResult(estimates, {"survival": joined_survival(direct, fast)})

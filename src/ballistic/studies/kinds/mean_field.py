@@ -144,19 +144,9 @@ def _rows(
 
 def _on_grid(solved: list[xr.Dataset | None], axes: Mapping[str, tuple[float, ...]]) -> xr.Dataset:
     """Stack the points along the swept parameters. Points that are no mixture hold NaN."""
-    import numpy as np
-    import xarray as xr
+    from ballistic.analysis.mean_field.fates import ABSENT
+    from ballistic.studies.assembly import on_grid
 
-    template = next(point for point in solved if point is not None)
-    if not axes:
-        return template
-    shape = tuple(map(len, axes.values()))
-    variables = {}
-    for name in (*template.data_vars, "velocity"):
-        like = template[name]
-        blank = np.full(like.shape, "absent" if name == "fate" else np.nan, like.dtype)
-        values = np.stack([blank if point is None else point[name].values for point in solved])
-        variables[name] = ((*axes, *like.dims), values.reshape(*shape, *like.shape), like.attrs)
-    coords = {key: template[key].variable for key in ("species", "time")}
-    swept = {name: list(values) for name, values in axes.items()}
-    return xr.Dataset(variables, coords={**swept, **coords}).set_coords("velocity")
+    joined = on_grid(axes, [one and one.reset_coords("velocity") for one in solved])
+    fate = joined["fate"]
+    return joined.assign(fate=fate.where(fate != "", ABSENT)).set_coords("velocity")

@@ -83,6 +83,7 @@ class SpacetimeStudy(ModelSettings, Study):
         import xarray as xr
 
         from ballistic.analysis import spacetime
+        from ballistic.analysis.fitting.result import Measured
 
         draw = partial(spacetime.world_lines, length=self.length, t_max=self.t_max, seed=seed)
         windows = [
@@ -105,8 +106,5 @@ class SpacetimeStudy(ModelSettings, Study):
             ),
             "partners": partners,
         }
-        estimates = [
-            Estimate(f"partner_{name}", float(partners[name]), float(partners[f"{name}_error"]))
-            for name in ("ratio", "tail_exponent")
-        ]
-        return StudyResult(estimates, datasets)
+        found = {f"partner_{k}": Measured.read(partners, k) for k in ("ratio", "tail_exponent")}
+        return StudyResult(Estimate.rows(found, {}), datasets)

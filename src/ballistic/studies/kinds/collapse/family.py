@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ballistic.model import Mixture
-from ballistic.studies.base import Estimate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,36 +32,14 @@ def gather_curves(
     counts: Iterable[xr.Dataset], mixtures: Mapping[float, Mixture], vary: str
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return blocks of replicas and mean curves, each joined along `vary`."""
-    import xarray as xr
+    from ballistic.analysis.curves import mean_curves, replica_curves
+    from ballistic.analysis.inputs import block_means
+    from ballistic.analysis.means import join_points
+    from ballistic.studies.assembly import with_velocity_coordinate
 
-    from ballistic.analysis.collapse.inputs import block_means
-    from ballistic.analysis.curves import describe, mean_curves, replica_curves
-
-    blocks, means = [], []
-    for one, mixture in zip(counts, mixtures.values(), strict=True):
+    blocks, means = {}, {}
+    for one, (value, mixture) in zip(counts, mixtures.items(), strict=True):
         replicas = replica_curves(one, mixture)
-        blocks.append(block_means(replicas))
-        means.append(mean_curves(replicas))
-    axis = xr.DataArray(list(mixtures), dims=vary)
-    joined = [
-        xr.concat(parts, axis, join="outer", coords="minimal", compat="override")
-        for parts in (blocks, means)
-    ]
-    if vary == "epsilon":
-        joined[1].coords["velocity"] = xr.concat(
-            [one["velocity"].drop_vars("velocity") for one in means], axis
-        )
-    return joined[0], describe(joined[1])
-
-
-def estimates(
-    fitted: xr.Dataset, parameters: Mapping[str, float], prefix: str = ""
-) -> list[Estimate]:
-    """Return the rows of an estimator's `value`, `error` and `status` on `quantity`."""
-    columns = (
-        fitted[prefix + name].to_numpy() for name in ("quantity", "value", "error", "status")
-    )
-    return [
-        Estimate(str(quantity), float(value), float(error), str(status), parameters)
-        for quantity, value, error, status in zip(*columns, strict=True)
-    ]
+        blocks[value] = block_means(replicas)
+        means[value] = mean_curves(replicas).reset_coords("velocity")
+    return join_points(vary, blocks), with_velocity_coordinate(join_points(vary, means))

@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from ballistic.model import MAX_TIME, Mixture, canonical
 from ballistic.sampling import Model, Request
-from ballistic.studies.base import Source, Study, StudyResult
-from ballistic.studies.kinds.collapse.family import check_values, estimates, gather_curves
+from ballistic.studies.base import Estimate, Source, Study, StudyResult
+from ballistic.studies.kinds.collapse.family import check_values, gather_curves
 from ballistic.studies.model_settings import SYMMETRIC_ONLY, ModelSettings
 from ballistic.studies.values import FractionSweep, Number, Particles, Range, Time, sweep_values
 
@@ -91,12 +91,13 @@ class CollapseStudy(ModelSettings, Study):
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.analysis.collapse.crossover import fit_collapse
+        from ballistic.analysis.fitting.result import quantities
         from ballistic.studies.assembly import beside_exact_point
 
         blocks, curves = gather_curves(
             source.fetch(self.requests(seed)), self.mixtures(), self.vary
         )
         fitted = fit_collapse(blocks, self.vary, t_min=self.t_min)
-        rows, values = estimates(fitted, self.fixed()), self.values()
+        rows, values = Estimate.rows(quantities(fitted), self.fixed()), self.values()
         rows += beside_exact_point(rows[0], self._model_at, min(values), max(values))
         return StudyResult(rows, {"curves": curves, "collapse": fitted})

@@ -1,17 +1,15 @@
 """The adaptive search for a critical point.
 
-A search is a generator that yields what it wants simulated and is sent the counts, so that many
-can share each round of work. It scans for a bracket with short runs, then climbs a ladder whose
-every rung doubles the cost. The rungs do not depend on the tolerance or the budget, which only
-say where to stop: a tighter tolerance retraces the same steps in the store and goes on.
-Every estimate uses all the runs so far.
+It scans for a bracket with short runs, then takes steps that each double the cost. The steps do
+not depend on the tolerance or the budget, which only say where to stop: a tighter tolerance
+retraces them in the store and goes on. Every estimate uses all the runs so far.
 """
 
 import itertools
 import math
-from collections.abc import Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,8 +23,8 @@ from ballistic.compute.progress import Standing
 from ballistic.model import MAX_TIME, MIN_TIME
 from ballistic.sampling import MIN_REPLICAS, Request
 from ballistic.studies.assembly import point_curves
-from ballistic.studies.base import Source
 from ballistic.studies.kinds.critical_point.line import Line
+from ballistic.studies.searching import Steps
 
 SCAN_VALUES = 9
 SCAN_REPLICAS = 2 * MIN_REPLICAS
@@ -42,7 +40,7 @@ FLANK_GAP = 0.35
 # Values are rounded to this share of the flank distance, so that rounding errors in the
 # analysis, which differ between machines, do not lead to different points.
 SNAP = 1 / 32
-# A search gives up after this many rungs in a row whose three values miss the transition.
+# A search gives up after this many lengths of run in a row whose three values miss the transition.
 MOST_MISSES = 3
 # Doubling the cost divides an error by this at most. One that seems to fall faster has had luck,
 # and to stop on that would select the errors that are too small.
@@ -55,8 +53,6 @@ UNCLEAR = "no transition in range that longer runs confirm"
 OUT_OF_BUDGET = "budget exhausted: raise budget, or ask for less"
 CROWDED = "still in a crossover: three or more speeds remain comparable; raise t_max"
 LOST = (Cause.NOT_BRACKETED, Cause.TOO_SHORT, Cause.TOO_FEW)
-
-Steps = Generator[list[Request], list[xr.Dataset], None]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -107,7 +103,7 @@ class Search:
     def particles(self) -> int:
         return sum(self._spent.values())
 
-    def steps(self) -> Steps:
+    def steps(self) -> Steps[None]:
         try:
             if start := (yield from self._bracket()):
                 yield from self._climb(*start)
@@ -119,13 +115,10 @@ class Search:
         names = ("critical_value", "alpha", "alpha_window")
         if self.found is None:
             return dict.fromkeys(names, Measured.unknown(self.status))
-        found = self.found
-        return {
-            name: Measured(found[name].item(), found[f"{name}_error"].item())
-            .unless(True, self.status)
-            .unless(name == "alpha_window", found["window_status"].item())
-            for name in names
-        }
+        found = {name: Measured.read(self.found, name) for name in names}
+        found = {name: replace(one, status=Status(self.status)) for name, one in found.items()}
+        window_status = self.found["window_status"].item()
+        return found | {"alpha_window": found["alpha_window"].unless(True, window_status)}
 
     def standing(self, done: bool) -> Standing:
         """Return, for the progress display, the result that is furthest from its tolerance."""
@@ -148,9 +141,7 @@ class Search:
         span = self.line.mixture(sum(self.between) / 2).distribution.span
         return min(max(crossings * 2 / span, MIN_TIME), MAX_TIME)
 
-    def _fetch(
-        self, requests: list[Request]
-    ) -> Generator[list[Request], list[xr.Dataset], list[xr.Dataset]]:
+    def _fetch(self, requests: list[Request]) -> Steps[list[xr.Dataset]]:
         spent = dict(self._spent)
         for request in requests:
             spent[request.point.id] = max(spent.get(request.point.id, 0), request.particles)
@@ -161,7 +152,7 @@ class Search:
 
     def _sample(
         self, values: Sequence[float], t_max: float, replicas: Sequence[int]
-    ) -> Generator[list[Request], list[xr.Dataset], list[xr.Dataset]]:
+    ) -> Steps[list[xr.Dataset]]:
         models = [self.line.model(value) for value in values]
         requests = [
             Request(model.point(t_max=t_max, seed=self.seed), count)
@@ -177,7 +168,7 @@ class Search:
             self._runs[request.point.id] = value, Resampled.of(run).pool(self.line.rivals())
         return sampled
 
-    def _bracket(self) -> Generator[list[Request], list[xr.Dataset], tuple[float, float] | None]:
+    def _bracket(self) -> Steps[tuple[float, float] | None]:
         """Scan the range, and then the step where the winner changes; give a centre and flank."""
         low, high = self.between
         for scan in range(2):
@@ -200,10 +191,10 @@ class Search:
         centre = low + (high - low) * np.clip(-below / rise, 0, 1)
         return centre, (high - low) * FLANK_GAP / rise
 
-    def _climb(self, centre: float, flank: float) -> Steps:
+    def _climb(self, centre: float, flank: float) -> Steps[None]:
         misses = 0
-        for rung in itertools.count():
-            t_max = self._time(FIRST_TIME * LENGTHENING**rung)
+        for stage in itertools.count():
+            t_max = self._time(FIRST_TIME * LENGTHENING**stage)
             values = self._three_values(centre, flank)
             for middle in CENTRE_REPLICAS:
                 sampled = yield from self._sample(values, t_max, [middle // 4, middle, middle // 4])
@@ -212,7 +203,7 @@ class Search:
                     misses += 1
                     break
                 misses = 0
-                if self._outside_the_range(found):
+                if self._outside_the_range(Measured.read(found, "critical_value")):
                     return self._end(NO_TRANSITION)
                 found = self._without_luck(found)
                 self.found = found.assign(
@@ -266,9 +257,9 @@ class Search:
             and t_max >= max([self.goal.t_max, *wanted])
         )
 
-    def _outside_the_range(self, found: xr.Dataset) -> bool:
-        point, slack = found["critical_value"].item(), 3 * found["critical_value_error"].item()
-        return point + slack < self.between[0] or point - slack > self.between[1]
+    def _outside_the_range(self, point: Measured) -> bool:
+        (low, high), slack = self.between, 3 * point.error
+        return not low - slack <= point.value <= high + slack
 
 
 def _contrast(line: Line, scan: Sequence[Resampled]) -> float:
@@ -291,41 +282,3 @@ def _next_aim(found: xr.Dataset, values: Sequence[float], t_max: float) -> tuple
     step = float(np.clip(aim - centre, -3 * flank, 3 * flank))
     narrowest = flank / 3 if abs(step) < flank else flank
     return centre + step, float(np.clip(FLANK_GAP / sensitivity, narrowest, 2 * flank))
-
-
-def search_label(quantity: str, row: Mapping[str, Any]) -> str:
-    """Name the search for `quantity` at some fixed parameters."""
-    fixed = ", ".join(
-        f"{name}={value if isinstance(value, str) else format(value, '.12g')}"
-        for name, value in row.items()
-    )
-    return f"{quantity}({fixed})" if fixed else quantity
-
-
-def run_together(searches: Sequence[Search], source: Source) -> None:
-    """Run searches to their ends, fetching each round of all of them at once.
-
-    A source that has a method `watch` is told after each round where they stand.
-    """
-    started = [search.steps() for search in searches]
-    waiting = list(_advance((steps, None) for steps in started))
-    while True:
-        if watch := getattr(source, "watch", None):
-            live = {steps for steps, _ in waiting}
-            pairs = zip(searches, started, strict=True)
-            watch([search.standing(done=steps not in live) for search, steps in pairs])
-        if not waiting:
-            return
-        counts = source.fetch([request for _, requests in waiting for request in requests])
-        answers = ((steps, list(itertools.islice(counts, len(asked)))) for steps, asked in waiting)
-        waiting = list(_advance(answers))
-
-
-def _advance(
-    answers: Iterator[tuple[Steps, list[xr.Dataset] | None]],
-) -> Iterator[tuple[Steps, list[Request]]]:
-    for steps, counts in answers:
-        try:
-            yield steps, next(steps) if counts is None else steps.send(counts)
-        except StopIteration:
-            continue

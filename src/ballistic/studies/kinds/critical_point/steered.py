@@ -6,7 +6,7 @@ enough. As in the stream's search, the goal decides only how many there are.
 """
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,13 +29,8 @@ from ballistic.sampling.steered_cascade import (
     PILOT_POOL,
     steered_point,
 )
-from ballistic.studies.kinds.critical_point.search import (
-    NO_TRANSITION,
-    UNCLEAR,
-    Search,
-    Steps,
-    Target,
-)
+from ballistic.studies.kinds.critical_point.search import NO_TRANSITION, UNCLEAR, Search, Target
+from ballistic.studies.searching import Steps
 
 # Times are for a fastest speed of 1.
 LEAST_TIME = 1e10
@@ -67,8 +62,7 @@ class Outcome:
 
     @property
     def critical_value(self) -> Measured:
-        shift = self.fixed.shift
-        return Measured(self.value + shift.value, shift.statistical, shift.systematic)
+        return self.fixed.shifts[0] + self.value
 
 
 @dataclass(kw_only=True)
@@ -89,7 +83,7 @@ class SteeredSearch(Search):
     def _latest(self) -> list[Target]:
         return self._targets or super()._latest()
 
-    def _climb(self, centre: float, flank: float) -> Steps:
+    def _climb(self, centre: float, flank: float) -> Steps[None]:
         value = yield from self._approach(centre, flank)
         if value is None:
             return self._end(UNCLEAR)
@@ -104,14 +98,10 @@ class SteeredSearch(Search):
             trajectories = Trajectory.of_pools([large, small], self._rising())
             if len(trajectories[0].times) < large.sizes["time"]:
                 return self._end(LOST)
-            fixed = fixed_point(*trajectories, rising=self._rising(), meeting_time=self._meeting())
+            fixed = fixed_point(*trajectories, meeting_time=self._meeting())
             self.outcome = outcome = Outcome(value, large, small, fixed)
             point = outcome.critical_value
-            if (
-                not self.between[0] - 3 * point.error
-                < point.value
-                < self.between[1] + 3 * point.error
-            ):
+            if self._outside_the_range(point):
                 return self._end(NO_TRANSITION)
             self._targets = self._reachable(outcome)
             missed = [(found, want) for _, found, want in self._targets if not found.error <= want]
@@ -130,9 +120,7 @@ class SteeredSearch(Search):
     def _end(self, status: str) -> None:
         self.status, self.outcome = status, None
 
-    def _approach(
-        self, value: float, flank: float
-    ) -> Generator[list[Request], list[xr.Dataset], float | None]:
+    def _approach(self, value: float, flank: float) -> Steps[float | None]:
         """Follow the pilots' corrections, as in Newton's method, until one is small."""
         for _ in range(MOST_PILOTS):
             value = self.inside(round(value, PILOT_DECIMALS))
@@ -142,8 +130,8 @@ class SteeredSearch(Search):
             if not counts[0]["tilt"].any(axis=-1).all():
                 return None  # a rival died out before any steering
             (pilot,) = Trajectory.of_pools(counts, self._rising())
-            value += float(np.clip(pilot.shift[0], -2 * flank, 2 * flank))
-            if abs(pilot.shift[0]) < NEAR * abs(pilot.leverage[0, FREE_LEVELS + 1]):
+            value += float(np.clip(pilot.shift[0, 0], -2 * flank, 2 * flank))
+            if abs(pilot.shift[0, 0]) < NEAR * abs(pilot.leverage[0, FREE_LEVELS + 1].item()):
                 return self.inside(round(value, PILOT_DECIMALS))
         return None
 

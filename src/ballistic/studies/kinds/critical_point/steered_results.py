@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ballistic.analysis.cascade.trajectory import FIRST_SPEED
-from ballistic.analysis.curves import Resampled, describe, replica_curves
+from ballistic.analysis.cascade.curves import per_species
+from ballistic.analysis.curves import Resampled, replica_curves
 from ballistic.analysis.decay.slopes import octaves, window_line
 from ballistic.analysis.fitting.resampling import Array, row_error
-from ballistic.analysis.fitting.result import Measured, along_rows, scalars
+from ballistic.analysis.fitting.result import Measured, scalars, series
+from ballistic.analysis.text import describe
 from ballistic.model import MAX_TIME, MIN_TIME, Mixture
 from ballistic.sampling import Request
 from ballistic.sampling.cascade import speed_indices
@@ -75,32 +76,23 @@ class _Results:
             "critical_value": self.outcome.critical_value,
             "alpha": fixed.alpha,
             "alpha_window": self._window_slope(stream.times, mean),
-            "crossover_exponent": fixed.crossover_exponent,
+            "crossover_exponent": fixed.crossover_exponents[0],
             "correction_exponent": fixed.correction_exponent,
             "ratio": ratio,
             "alpha_pool_bias": fixed.pool_bias,
             "stream_max_deviation": self._deviation(stream.times, mean),
         }
         early = octaves(stream.times, mean)
-        middles = math.sqrt(2) * self.times[:-1]
-        local_ratio = np.exp(self._log_concentrations()[:, self._leading_species()[::-1]])
-        critical = xr.merge(
-            [
-                scalars({**found, **self._extent()}),
-                along_rows("apparent_alpha", "time", middles, fixed.slopes),
-                along_rows("growth", "time", middles[-fixed.growth.shape[1] :], fixed.growth),
-                along_rows(
-                    "apparent_ratio",
-                    "time",
-                    middles,
-                    _geometric_middles(local_ratio[:, 0] / local_ratio[:, 1]),
-                ),
-                along_rows(
-                    "stream_alpha", "stream_time", _geometric_middles(early.edges), early.slopes
-                ),
-            ],
-            join="outer",
-        )
+        slower, faster = self._concentrations()[:, self._leading_species()].swapaxes(0, 1)
+        parts = [
+            scalars({**found, **self._extent()}),
+            fixed.local("apparent_alpha", "alpha"),
+            fixed.local("growth", "growth_0"),
+            series("apparent_ratio", _middles(faster / slower), time=fixed.series["alpha"].scales),
+            series("stream_alpha", early.slopes, stream_time=_middles(early.edges)),
+        ]
+        critical = xr.merge(parts, join="outer")
+        critical["time"] = critical["time"] / search.line.top_speed
         search.results = {name if key == "ratio" else key: one for key, one in found.items()}
         search.found, search.curves = critical, self._curves(replicas)
 
@@ -114,15 +106,9 @@ class _Results:
             "cascades": self.outcome.large.sizes["replica"],
         }
 
-    def _log_concentrations(self) -> Array:
-        """Return rows of ln c on (row, species, time), for one direction each."""
-        mixture, by_speed = self.mixture, self.outcome.fixed.log_concentration[:, FIRST_SPEED:]
-        indices = speed_indices(mixture.distribution)
-        logs = np.full((len(by_speed), len(mixture.species), len(self.times)), -np.inf)
-        for velocity, index in zip(mixture.distribution.velocities, indices, strict=True):
-            sharing = indices.count(index)
-            logs[:, mixture.velocities.index(velocity)] = by_speed[:, index] - math.log(sharing)
-        return np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)
+    def _concentrations(self) -> Array:
+        """Return rows on (row, species, time), for one direction each."""
+        return per_species(np.nan_to_num(np.exp(self.outcome.fixed.speeds)), self.mixture)
 
     def _leading_species(self) -> list[int]:
         """Return a species of each rival's leading speed, the slower one's first."""
@@ -137,10 +123,9 @@ class _Results:
         mixture, fixed = self.mixture, self.outcome.fixed
         groups = {one: name for name, group in mixture.groups().items() for one in group}
         slower, faster = (groups[mixture.species[k]] for k in self._leading_species())
-        log_ratio = fixed.log_ratio if fixed.leaders[0] > fixed.leaders[1] else -fixed.log_ratio
+        (log_ratio,), (rising, falling) = fixed.log_ratios, fixed.leaders
         directions = speed_indices(mixture.distribution).count(min(fixed.leaders))
-        value = log_ratio.value + math.log(directions / 2)
-        limit = Measured(value, log_ratio.statistical, log_ratio.systematic, log_ratio.status)
+        limit = (log_ratio if rising > falling else -log_ratio) + math.log(directions / 2)
         return f"ratio_{faster}_to_{slower}", limit.exponential()
 
     def _window_slope(self, times: Array, mean: Array) -> Measured:
@@ -149,7 +134,7 @@ class _Results:
             return Measured.unknown(line)
         # The stream ran at a point that is itself uncertain.
         ends = np.log(self.search.window)
-        response = np.interp(ends, np.log(self.times), self.outcome.fixed.sensitivity)
+        response = np.interp(ends, np.log(self.times), self.outcome.fixed.sensitivity[0])
         error = self.outcome.critical_value.error * np.ptp(response) / np.ptp(ends)
         return Measured.of(line[0], systematic=error)
 
@@ -161,22 +146,20 @@ class _Results:
         # Where the speeds are scaled, the cascade's times need not be on the stream's grid.
         logs = [np.interp(np.log(self.times[shared]), np.log(times), np.log(row)) for row in mean]
         stream = -np.diff(logs) / math.log(2)
-        cascade = self.outcome.fixed.slopes[:, shared[:-1] & shared[1:]]
+        cascade = self.outcome.fixed.series["alpha"].rows[:, shared[:-1] & shared[1:]]
         errors = np.hypot(row_error(stream), row_error(cascade))
         return Measured(float(np.max(np.abs(stream[0] - cascade[0]) / errors)), 1.0)
 
     def _curves(self, replicas: xr.Dataset) -> xr.Dataset:
         """Return the stream's curves up to the cascade's first level, and then the cascade's."""
-        early, rows = point_curves(replicas), np.exp(self._log_concentrations())
-        dims = ("species", "time")
-        late = xr.Dataset(
-            {"concentration": (dims, rows[0]), "concentration_error": (dims, row_error(rows))},
-            coords={"species": early["species"].variable, "time": self.times},
-        )
+        early = point_curves(replicas)
+        species = early["species"].to_numpy()
+        late = series("concentration", self._concentrations(), species=species, time=self.times)
         before = early[list(late)].isel(time=early["time"].to_numpy() < self.times[0])
         joined = xr.concat([before, late], "time").merge(early.drop_dims("time"))
         return describe(joined.assign(sampled_value=self.value))
 
 
-def _geometric_middles(values: Array) -> Array:
+def _middles(values: Array) -> Array:
+    """Return the geometric means of neighbours."""
     return np.sqrt(values[..., 1:] * values[..., :-1])

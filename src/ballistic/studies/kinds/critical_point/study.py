@@ -181,9 +181,10 @@ class CriticalPointStudy(ModelSettings, Study):
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.studies.assembly import on_grid, with_velocity_coordinate
-        from ballistic.studies.kinds.critical_point.search import Search, run_together, search_label
+        from ballistic.studies.kinds.critical_point.search import Search
         from ballistic.studies.kinds.critical_point.steered import SteeredSearch
         from ballistic.studies.kinds.critical_point.steered_results import finish
+        from ballistic.studies.searching import run_together, search_label
 
         searches = [
             (SteeredSearch if self.method == "cascade" else Search)(
@@ -231,7 +232,7 @@ class CriticalPointStudy(ModelSettings, Study):
 
         names = {"critical_value": f"{self.vary}_critical", "alpha": "alpha_critical"}
         rows = [
-            Estimate(names.get(name, name), found.value, found.error, str(found.status), row)
+            Estimate.of(names.get(name, name), found, row)
             for name, found in search.estimates().items()
         ]
         return rows + beside_exact_point(rows[0], search.line.model, *search.between)

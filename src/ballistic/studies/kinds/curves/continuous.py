@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from ballistic import analysis
-from ballistic.analysis.continuous import TOTAL, speed_replicas, window_speed_exponent
-from ballistic.studies.assembly import estimate, record, records
+from ballistic.analysis.continuous import speed_replicas, window_speed_exponent
+from ballistic.analysis.fitting.result import Measured
 from ballistic.studies.base import Estimate
 from ballistic.studies.kinds.curves.decay import PointAnalysis
 
@@ -25,15 +25,13 @@ def analyse_continuous(
     curves.update(analysis.local_exponents(decay, span=slope_span))
     curves.update({name: curves.attrs[name] for name in ("particles", "replicas")})
     fits = analysis.speed_exponents(replicas)
-    found = record(fits)
-    rows = [
-        estimate("alpha_total", found, "alpha", parameters),
-        estimate("beta_speed", found, "beta", parameters),
-        estimate("alpha_plus_beta", found, "exponent_sum", parameters, str(found["sum_status"])),
-    ]
+    found = {
+        "alpha_total": Measured.read(fits, "alpha"),
+        "beta_speed": Measured.read(fits, "beta"),
+        "alpha_plus_beta": Measured.read(fits, "exponent_sum", status="sum_status"),
+    }
     if window:
-        line = records(analysis.window_exponents(decay, window))[TOTAL]
-        rows.append(estimate("alpha_total_window", line, "alpha", parameters))
-        slowing = window_speed_exponent(replicas, window)
-        rows.append(Estimate.of("beta_speed_window", slowing, parameters))
-    return PointAnalysis(curves, fits, rows)
+        line = analysis.window_exponents(decay, window)
+        found["alpha_total_window"] = Measured.read(line, "alpha")
+        found["beta_speed_window"] = window_speed_exponent(replicas, window)
+    return PointAnalysis(curves, fits, Estimate.rows(found, parameters))

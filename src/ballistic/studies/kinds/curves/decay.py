@@ -9,11 +9,12 @@ import xarray as xr
 from ballistic import analysis, theory
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR
+from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import UNCERTAIN
 from ballistic.model import POISSON
 from ballistic.sampling import Model
-from ballistic.studies.assembly import beside_exact, estimate, point_curves, record, records
-from ballistic.studies.base import OK, Estimate
+from ballistic.studies.assembly import beside_exact, point_curves
+from ballistic.studies.base import Estimate
 
 # It is ln A that has a Gaussian error σ. Up to this σ, the interval A·(1 ± 2σ) stays positive, and
 # covers at least Φ(2·ln 2) = 92%.
@@ -50,60 +51,45 @@ def analyse_point(
         curves["mean_field_concentration"] = (dims, theory.mean_field_curves(mixture, times))
 
     fits = analysis.asymptotic_exponents(pooled)
-    estimates = [*_exponents(fits, parameters), *_limits(data, pooled, model, parameters)]
+    found = dict(_limits(fits, data, pooled, model))
+    estimates, final = Estimate.rows(found, parameters), found.get("c0_final")
     fits["winner"] = analysis.winner(pooled)
-    final = next((row for row in estimates if row.quantity == "c0_final"), None)
-    fits["c0_final"], fits["c0_final_error"] = (
-        (final.value, final.error) if final else (np.nan,) * 2
-    )
+    fits["c0_final"], fits["c0_final_error"] = (final.value, final.error) if final else [np.nan] * 2
     if final and not model.is_plain:
-        estimates += beside_exact(final, theory.exact_final(model))
+        estimates += beside_exact(estimates[-1], theory.exact_final(model))
     if window:
-        fitted = analysis.window_exponents(pooled, window)
-        estimates += [
-            estimate(f"alpha_{group}_window", found, "alpha", parameters)
-            for group, found in records(fitted).items()
-        ]
-        fits.update(fitted.rename({name: f"window_fit_{name}" for name in fitted.data_vars}))
+        lines = analysis.window_exponents(pooled, window)
+        for at, group in enumerate(pooled.species):
+            line = Measured.read(lines, "alpha", at)
+            estimates.append(Estimate.of(f"alpha_{group}_window", line, parameters))
+        fits.update(lines.rename({name: f"window_fit_{name}" for name in lines.data_vars}))
     if exact is not None:
-        estimates += _deviation(curves, exact, parameters)
+        estimates += Estimate.rows(_deviation(curves, exact), parameters)
     return PointAnalysis(curves, fits, estimates)
 
 
-def _exponents(fits: xr.Dataset, parameters: Mapping[str, float]) -> Iterator[Estimate]:
-    for group, found in records(fits).items():
-        yield estimate(f"alpha_{group}", found, "alpha", parameters)
-        amplitude = estimate(f"amplitude_{group}", found, "amplitude", parameters)
-        vague = (
-            amplitude.status == OK and amplitude.error > LARGEST_RELATIVE_ERROR * amplitude.value
-        )
-        yield estimate(
-            amplitude.quantity, found, "amplitude", parameters, UNCERTAIN if vague else None
-        )
-
-
 def _limits(
-    data: Resampled, pooled: Resampled, model: Model, parameters: Mapping[str, float]
-) -> Iterator[Estimate]:
-    """Yield each species' ratio to the stationary, or else the slowest, one; and c0(∞)."""
-    groups, mixture = model.groups(), model.mixture
-    base = "stationary" if "stationary" in groups else next(iter(groups))
-    for group in groups:
-        if group != base:
-            ratio = record(analysis.amplitude_ratio(pooled, group, base))
-            yield estimate(f"ratio_{group}_to_{base}", ratio, "ratio", parameters)
-    if 0 in mixture.distribution.velocities:
-        stationary = mixture.species[mixture.velocities.index(0)]
-        final = record(analysis.final_concentration(data, stationary))
-        yield estimate("c0_final", final, "final_concentration", parameters)
+    fits: xr.Dataset, data: Resampled, pooled: Resampled, model: Model
+) -> Iterator[tuple[str, Measured]]:
+    """Yield each species' power law, its ratio to the stationary or slowest one, and c0(∞)."""
+    for at, group in enumerate(pooled.species):
+        yield f"alpha_{group}", Measured.read(fits, "alpha", at)
+        amplitude = Measured.read(fits, "amplitude", at)
+        vague = not amplitude.error <= LARGEST_RELATIVE_ERROR * amplitude.value
+        yield f"amplitude_{group}", amplitude.unless(vague, UNCERTAIN)
+    base = "stationary" if "stationary" in pooled.species else pooled.species[0]
+    for group in (name for name in pooled.species if name != base):
+        ratio = analysis.amplitude_ratio(pooled, group, base)
+        yield f"ratio_{group}_to_{base}", Measured.read(ratio, "ratio")
+    if 0 in model.distribution.velocities:
+        stationary = model.mixture.species[model.mixture.velocities.index(0)]
+        final = analysis.final_concentration(data, stationary)
+        yield "c0_final", Measured.read(final, "final_concentration")
 
 
-def _deviation(
-    curves: xr.Dataset, exact: np.ndarray, parameters: Mapping[str, float]
-) -> Iterator[Estimate]:
-    """Yield the largest miss, in sigmas, among the times with counts enough to be Gaussian."""
+def _deviation(curves: xr.Dataset, exact: np.ndarray) -> dict[str, Measured]:
+    """Return the largest miss, in sigmas, among the times with counts enough to be Gaussian."""
     value, error = (curves[name].to_numpy() for name in ("concentration", "concentration_error"))
     judged = (error > 0) & (error <= USABLE_RELATIVE_ERROR * np.maximum(exact, value))
-    if judged.any():
-        largest = np.abs((value - exact)[judged] / error[judged]).max()
-        yield Estimate("exact_max_deviation", float(largest), 1.0, OK, parameters)
+    sigmas = np.abs(value - exact)[judged] / error[judged]
+    return {"exact_max_deviation": Measured(sigmas.max(), 1.0)} if judged.any() else {}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -21,8 +20,6 @@ if TYPE_CHECKING:
 
     from ballistic.analysis.fitting.result import Measured
     from ballistic.studies.kinds.curves.decay import PointAnalysis
-
-IMPOSSIBLE = "impossible: the fractions or chances add up to more than 1"
 
 
 class CurvesStudy(ModelSettings, Study):
@@ -110,11 +107,11 @@ class CurvesStudy(ModelSettings, Study):
             slope_span=self.slope_span,
             mean_field=self.mean_field,
         )
-        found.estimates.extend(Estimate.of(*note, point.parameters) for note in notes.items())
+        found.estimates.extend(Estimate.rows(notes, point.parameters))
         return found
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.studies.assembly import on_grid, with_velocity_coordinate
+        from ballistic.studies.assembly import impossible, on_grid, with_velocity_coordinate
         from ballistic.studies.spreading import spread
 
         requests, grid = self.requests(seed), self.grid()
@@ -123,8 +120,7 @@ class CurvesStudy(ModelSettings, Study):
         calls = ((point, list(islice(counts, each if point.mixture else 0))) for point in grid)
         estimates, curves, fits = [], [], []
         for point, found in zip(grid, spread(self._analyse, calls), strict=True):
-            impossible = Estimate("point", math.nan, math.nan, IMPOSSIBLE, point.parameters)
-            estimates += found.estimates if found else [impossible]
+            estimates += found.estimates if found else [impossible(point)]
             curves.append(found.curves if found else None)
             fits.append(found.fits if found else None)
         joined = on_grid(self.axes(), curves)

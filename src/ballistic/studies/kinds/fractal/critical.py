@@ -1,9 +1,6 @@
 """A `fractal` study by the method `cascade`: a search that goes on until the dimension is known."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -13,12 +10,11 @@ from ballistic.model.times import PAPER_WINDOW
 from ballistic.studies.assembly import beside_exact_point, on_grid
 from ballistic.studies.base import Estimate, Source, StudyResult
 from ballistic.studies.kinds.critical_point.line import Line
-from ballistic.studies.kinds.critical_point.search import Goal, Target, run_together, search_label
+from ballistic.studies.kinds.critical_point.search import Goal, Target
 from ballistic.studies.kinds.critical_point.steered import Outcome, SteeredSearch
+from ballistic.studies.kinds.fractal.study import FractalStudy
+from ballistic.studies.searching import run_together, search_label
 from ballistic.studies.values import sweep_values
-
-if TYPE_CHECKING:
-    from ballistic.studies.kinds.fractal.study import FractalStudy
 
 # Leaves more than three decades of length between the two ends at which the slopes bend.
 LEAST_TIME = 1e11
@@ -60,9 +56,7 @@ def run_at_critical_point(study: FractalStudy, source: Source, seed: int) -> Stu
         if search.outcome:
             found, local = _measure(search.outcome)
             found[f"{vary}_critical"] = search.outcome.critical_value
-        estimates += [
-            Estimate.of(name, one.unless(True, search.status), row) for name, one in found.items()
-        ]
+        estimates += Estimate.rows({k: found[k].unless(True, search.status) for k in found}, row)
         estimates += beside_exact_point(estimates[-1], search.line.model, *search.between)
         parts.append(local)
     return StudyResult(estimates, {"fractal": on_grid(study.axes(), parts)})

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
-from dataclasses import replace
-from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ballistic.model import canonical
 from ballistic.sampling import Model, Request
-from ballistic.studies.base import OK, Source, Study, StudyResult
-from ballistic.studies.kinds.collapse.family import check_values, estimates, gather_curves
+from ballistic.studies.base import Source, Study, StudyResult
+from ballistic.studies.kinds.collapse.family import check_values
 from ballistic.studies.model_settings import SYMMETRIC_ONLY, ModelSettings
 from ballistic.studies.values import (
     Axis,
@@ -28,9 +24,6 @@ from ballistic.studies.values import (
     sweep_values,
     within_reach,
 )
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 DEFAULT_P0 = (0.259, 0.262, 0.266, 0.272, 0.28, 0.29, 0.305)
 # The critical point is measured by a collapse of short runs at these multiples of the lowest p0.
@@ -150,7 +143,7 @@ class FractalStudy(ModelSettings, Study):
             return []
         values = sweep_values(self.p0)
         times = self.t_max if isinstance(self.t_max, tuple) else (self.t_max,) * len(values)
-        pilot = (model.point(t_max=PILOT_T_MAX, seed=seed) for model in self._pilot().values())
+        pilot = (model.point(t_max=PILOT_T_MAX, seed=seed) for model in self.pilot().values())
         survivors = (
             self.build({"p0": p0}).point(t_max=t_max, seed=seed, observable="survivors")
             for p0, t_max in zip(values, times, strict=True)
@@ -161,43 +154,14 @@ class FractalStudy(ModelSettings, Study):
             *(Request.for_particles(point, self.particles) for point in survivors),
         ]
 
-    def _pilot(self) -> dict[float, Model]:
+    def pilot(self) -> dict[float, Model]:
+        """Return the models of the short runs that locate the critical point."""
         values = (canonical(factor * min(sweep_values(self.p0))) for factor in PILOT_FACTORS)
         return {p0: self.build({"p0": p0}) for p0 in values}
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.analysis.collapse.crossover import fit_collapse
-        from ballistic.analysis.fractal.dimension import fit_fractal
-        from ballistic.studies.assembly import beside_exact_point
-        from ballistic.studies.kinds.fractal.critical import run_at_critical_point
+        from ballistic.studies.kinds.fractal import critical, extrapolated
 
         if self.method == "cascade":
-            return run_at_critical_point(self, source, seed)
-        fetched = iter(source.fetch(self.requests(seed)))
-        pilot = {p0: model.mixture for p0, model in self._pilot().items()}
-        blocks, _ = gather_curves(islice(fetched, len(pilot)), pilot, "p0")
-        critical = estimates(fit_collapse(blocks).sel(quantity=["p0_critical"]), {})[0]
-        if math.isnan(critical.value):
-            remedy = "not located; start p0 just above it, or raise pilot_particles"
-            critical = replace(critical, status=remedy)
-        fitted = fit_fractal(
-            self._join(fetched), critical=critical.value, critical_error=critical.error
-        )
-        rows = estimates(fitted, {})
-        if critical.status != OK:
-            rows = [replace(row, status=f"p0_critical: {critical.status}") for row in rows]
-        rows += [critical, *beside_exact_point(critical, lambda p0: self.build({"p0": p0}), 0, 1)]
-        for p0 in sweep_values(self.p0):
-            rows += estimates(fitted.sel(p0=p0), {"p0": p0}, prefix="point_")
-        return StudyResult(rows, {"fractal": fitted})
-
-    def _join(self, counts: Iterable[xr.Dataset]) -> xr.Dataset:
-        import xarray as xr
-
-        from ballistic.analysis.collapse.inputs import block_means
-
-        parts = [
-            block_means(one).expand_dims(p0=[p0])
-            for p0, one in zip(sweep_values(self.p0), counts, strict=True)
-        ]
-        return xr.concat(parts, "p0", join="outer", combine_attrs="drop")
+            return critical.run_at_critical_point(self, source, seed)
+        return extrapolated.run_above_critical_point(self, source, seed)

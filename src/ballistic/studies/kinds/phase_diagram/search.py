@@ -5,7 +5,7 @@ abundances differ by the same modest amount in every direction. The next stage r
 as long, which sharpens the response and so shrinks the ring.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,9 +15,10 @@ from ballistic.analysis.critical.interpolation import quadratic_terms, unit_disc
 from ballistic.analysis.curves import replica_curves
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.tricritical.point import tricritical_point
+from ballistic.compute.progress import Standing
 from ballistic.sampling import Model, Request
-from ballistic.studies.base import Source
 from ballistic.studies.kinds.phase_diagram.plan import RING, TIME_FACTOR, Stage
+from ballistic.studies.searching import Steps, search_label
 
 ANGLES = 2 * np.pi * np.arange(RING) / RING
 FIRST_RING = np.array([[1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]]) / 16
@@ -41,10 +42,10 @@ class Search:
     #: The model at a given p0 and p_plus.
     model: Callable[[float, float], Model]
     stages: list[Stage]
+    seed: int
     centre: Array = field(default_factory=lambda: np.full(2, 1 / 3))
     ring: Array = field(default_factory=FIRST_RING.copy)
     result: xr.Dataset | None = None
-    _earlier: list[xr.Dataset] = field(default_factory=list)
 
     def compositions(self) -> list[tuple[float, float]]:
         """Return the centre and the ring, on a binary grid that every CPU rounds to alike."""
@@ -53,29 +54,30 @@ class Search:
         centre, ring = (step * np.round(part / step) for part in (self.centre, self.ring))
         return [(float(p0), float(p_plus)) for p0, p_plus in (centre, *(centre + ring))]
 
-    def requests(self, seed: int) -> list[Request]:
-        """Return what the next stage samples."""
-        stage = self.stages[0]
-        counts = [stage.centre, *[stage.ring] * RING]
-        return [
-            Request(self.model(*p).point(t_max=stage.time, seed=seed), count)
-            for p, count in zip(self.compositions(), counts, strict=True)
-        ]
+    def steps(self) -> Steps[None]:
+        earlier: list[xr.Dataset] = []
+        for stage in self.stages:
+            places, replicas = self.compositions(), [stage.centre, *[stage.ring] * RING]
+            models = [self.model(*place) for place in places]
+            counts = yield [
+                Request(model.point(t_max=stage.time, seed=self.seed), count)
+                for model, count in zip(models, replicas, strict=True)
+            ]
+            points = [
+                replica_curves(sample, model.mixture).assign_coords(p0=p0, p_plus=p_plus)
+                for (p0, p_plus), model, sample in zip(places, models, counts, strict=True)
+            ]
+            if stage is self.stages[-1]:
+                self.result = tricritical_point(points, earlier=earlier)
+            elif not self._move(points, stage.time):
+                return
+            earlier += points
 
-    def advance(self, counts: Sequence[xr.Dataset]) -> None:
-        """Take in the replicas of `requests`."""
-        points = [
-            replica_curves(sample, self.model(p0, p_plus).mixture).assign_coords(
-                p0=p0, p_plus=p_plus
-            )
-            for (p0, p_plus), sample in zip(self.compositions(), counts, strict=True)
-        ]
-        stage, *self.stages = self.stages
-        if not self.stages:
-            self.result = tricritical_point(points, earlier=self._earlier)
-        elif not self._move(points, stage.time):
-            self.stages = []
-        self._earlier += points
+    def standing(self, done: bool) -> Standing:
+        names = "critical", "critical_error"
+        value, error = (self.result[k][0].item() if self.result else np.nan for k in names)
+        label = search_label("p0_critical", {"v_plus": self.v_plus})
+        return Standing(label, value, error, np.inf, done)
 
     def _move(self, points: list[xr.Dataset], time: float) -> bool:
         """Choose the next centre and ring, and say whether that was possible."""
@@ -105,11 +107,3 @@ class Search:
         self.ring = np.linalg.solve(tangent(now, origin)[1], circle).T
         corners = self.centre + self.ring
         return bool(corners.min() > 0 and corners.sum(axis=1).max() < 1)
-
-
-def run_searches(searches: Sequence[Search], source: Source, seed: int) -> None:
-    """Carry the searches through together, so that each round keeps many workers busy."""
-    while active := [search for search in searches if search.stages]:
-        samples = source.fetch([r for search in active for r in search.requests(seed)])
-        for search in active:
-            search.advance([next(samples) for _ in range(1 + RING)])

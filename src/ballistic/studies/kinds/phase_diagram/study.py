@@ -114,8 +114,10 @@ class PhaseDiagram(ModelSettings, Study):
         return maps + self.particles * len(sweep_values(self.v_plus))
 
     def run(self, source: Source, seed: int) -> StudyResult:
+        from ballistic.analysis.means import join_points
         from ballistic.studies.kinds.phase_diagram import maps as phase_maps
-        from ballistic.studies.kinds.phase_diagram.search import Search, run_searches
+        from ballistic.studies.kinds.phase_diagram.search import Search
+        from ballistic.studies.searching import run_together
 
         speeds = sweep_values(self.v_plus)
         counts = source.fetch(self.requests(seed))
@@ -124,9 +126,9 @@ class PhaseDiagram(ModelSettings, Study):
             phase_maps.simulated_map(v, models[v], self._compositions(), counts) for v in speeds
         ]
         searches = [
-            Search(v, models[v], plan_stages(v, self.particles, self.t_max)) for v in speeds
+            Search(v, models[v], plan_stages(v, self.particles, self.t_max), seed) for v in speeds
         ]
-        run_searches(searches, source, seed)
+        run_together(searches, source)
         points = [phase_maps.tricritical_entry(s.v_plus, s.result) for s in searches]
         parts = {"phases": maps, "tricritical": points}
         if self.is_plain():
@@ -137,7 +139,7 @@ class PhaseDiagram(ModelSettings, Study):
                 part[:] = (one.drop_vars(plain_theory, errors="ignore") for one in part)
         return StudyResult(
             [estimate for search in searches for estimate in self._estimates(search)],
-            {name: phase_maps.along_v_plus(speeds, part) for name, part in parts.items()},
+            {k: join_points("v_plus", dict(zip(speeds, parts[k], strict=True))) for k in parts},
         )
 
     def _compositions(self) -> list[tuple[float, float]]:
