@@ -44,9 +44,11 @@ class Transition:
         return joined.assign_coords(velocity=("species", list(GROUPS.values())))
 
 
-def draw_transition(rng: np.random.Generator, t_max: float) -> Transition:
+def draw_transition(
+    rng: np.random.Generator, t_max: float, omegas: tuple[float, float] = (0.2, 1)
+) -> Transition:
     """Draw a transition whose outermost curves pass their crossover well before `t_max`."""
-    critical, alpha, nu, omega = rng.uniform([0.2, 0.55, 1.5, 0.2], [0.7, 0.9, 4, 1])
+    critical, alpha, nu, omega = rng.uniform([0.2, 0.55, 1.5, omegas[0]], [0.7, 0.9, 4, omegas[1]])
     reach = critical * rng.uniform(0.1, 0.3)
     values = critical + reach * (np.linspace(-1, 1, 12) + rng.uniform(-0.15, 0.15))
     # The outermost curves cross over at this time.

@@ -12,14 +12,22 @@ from calibration.transitions import draw_transition
 SEEDS = 100
 
 
-def trial(seed):
+def draw(seed, **options):
+    """Return the curves of one transition, and its exact values."""
     rng = np.random.default_rng(seed)
     t_max = 2.0 ** rng.integers(14, 20)
     particles = t_max * 10 ** rng.uniform(3.5, 5.5)
-    transition = draw_transition(rng, t_max)
-    fitted = fit_collapse(transition.replicas(rng, particles=particles, t_max=t_max), "p")
-    for quantity, found in quantities(fitted).items():
-        if quantity in transition.truths:
+    transition = draw_transition(rng, t_max, **options)
+    return transition.replicas(rng, particles=particles, t_max=t_max), transition.truths
+
+
+def results(replicas, truths):
+    for quantity, found in quantities(fit_collapse(replicas, "p")).items():
+        if quantity in truths:
             # The four tails are alike, so they share a row.
             name = quantity if quantity.count("_") < 2 else quantity.rsplit("_", 2)[0] + "_*"
-            yield f"`{name}`", found, transition.truths[quantity]
+            yield f"`{name}`", found, truths[quantity]
+
+
+def trial(seed):
+    return results(*draw(seed))

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ballistic.analysis.fitting import status
-from ballistic.analysis.fitting.least_squares import Fits, Model, Parameter, fit_models
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.nonlinear import Model, Parameter, fit_models
 from ballistic.analysis.fitting.resampling import resample, row_error
 from ballistic.analysis.fitting.result import Measured, average
 from ballistic.analysis.fitting.sample import Sample

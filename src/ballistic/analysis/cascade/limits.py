@@ -4,7 +4,7 @@ A limit is the series' mean over the *plateau*, its late levels, less what remai
 corrections to scaling. Those are small by then, and the earlier levels measure them: all series
 are fitted to a constant plus powers t^(−ω) and t^(−2ω), with free amplitudes and one ω. A fit
 counts only if its second terms are smaller than its first. The fits for each ω, number of terms and
-first level are averaged by Akaike's criterion.
+first level are averaged as `fitting.starts` averages windows.
 """
 
 import itertools
@@ -16,15 +16,15 @@ from scipy.linalg import block_diag
 
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured, average
+from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.starts import average_windows, window_scores
 
 OMEGAS = np.linspace(0.1, 1, 19)
 # Fits start on every other octave, and at least this many before the last.
 FEWEST_OCTAVES = 8
-# Leaving a value out costs as much as a parameter for it would.
-DROP_COST = 2.0
-NEGLIGIBLE_WEIGHT = 1e-6
+# Akaike's own, since a cascade's noise hardly grows from level to level.
+DROP_COST = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,19 +59,16 @@ class Limits:
         self._sample, self._late = Sample.of(self._rows, self._series, octave), scales >= plateau
         latest = max(min(plateau, scales.max() / 2**FEWEST_OCTAVES), first)
         starts = first * 4.0 ** np.arange(1 + int(np.log(latest / first) / np.log(4)))
-        self._models, log_weights = [], []
+        models = []
         for start, terms, omega in itertools.product(starts, (1, 2), OMEGAS):
             blocks = [one.design(start, terms, omega) for one in parts]
             design, used = block_diag(*blocks), scales >= start
             fits = Fits(self._sample[used], design[used])
             ends = np.cumsum([block.shape[1] for block in blocks])
-            if not all(map(Series.converges, parts, np.split(fits.coefficients[0], ends[:-1]))):
-                continue
-            self._models.append((omega, design, fits))
-            log_weights.append(-(fits.akaike + DROP_COST * np.count_nonzero(~used)) / 2)
-        likely = np.array(log_weights) > max(log_weights) + np.log(NEGLIGIBLE_WEIGHT)
-        self._models = list(itertools.compress(self._models, likely))
-        self._log_weights = np.array(log_weights)[likely]
+            if all(map(Series.converges, parts, np.split(fits.coefficients[0], ends[:-1]))):
+                models.append((omega, design, fits))
+        self._omegas, self._designs, self._fits = zip(*models, strict=True)
+        self.p_value: float = self._fits[window_scores(self._fits, DROP_COST).argmax()].p_value
 
     def plateau_weights(self, name: str) -> Array:
         """Return the weights, along one series, of its mean over the plateau."""
@@ -82,17 +79,13 @@ class Limits:
     def limit(self, name: str) -> Measured:
         own, weights = self._series == self._names.index(name), self.plateau_weights(name)
         mean, results = self._rows[:, own] @ weights, []
-        for _, design, fits in self._models:
+        for design, fits in zip(self._designs, self._fits, strict=True):
             remaining = weights @ design[own]
             remaining[np.flatnonzero(remaining)[0]] = 0  # the constant is no correction
             results.append(fits.measure(-remaining, plus=mean))
-        return average(results, self._log_weights)
+        return average_windows(self._fits, results, DROP_COST)
 
     @property
     def omega(self) -> Measured:
         """The exponent of the leading correction."""
-        return average([Measured(omega, 0) for omega, _, _ in self._models], self._log_weights)
-
-    @property
-    def p_value(self) -> float:
-        return self._models[int(self._log_weights.argmax())][2].p_value
+        return average_windows(self._fits, [Measured(w, 0) for w in self._omegas], DROP_COST)

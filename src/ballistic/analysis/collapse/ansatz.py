@@ -18,9 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.series import CHOICES, OMEGAS, WIDTHS, Series
-from ballistic.analysis.fitting.corrected import tempered
-from ballistic.analysis.fitting.least_squares import DERIVATIVE_STEP as STEP
-from ballistic.analysis.fitting.least_squares import Fits, Model, Parameter, fit_models
+from ballistic.analysis.fitting.corrected import CorrectedFits
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.nonlinear import DERIVATIVE_STEP as STEP
+from ballistic.analysis.fitting.nonlinear import Model, Parameter, fit_models
 from ballistic.analysis.fitting.settling import Settled, settle
 from ballistic.analysis.fitting.table import Table
 
@@ -76,7 +77,7 @@ class Ansatz:
 
         def fit_from(start: float, rows: NDArray | bool = True) -> Fits | None:
             chosen = (table.scale >= start) & rows
-            return tempered(fit_rows(chosen)) if _enough(table[chosen]) else None
+            return fit_rows(chosen) if _enough(table[chosen]) else None
 
         settled = settle(list(np.unique(table.scale)), fit_from)
         if settled and (other := fit_from(settled.start, narrower)):
@@ -197,7 +198,7 @@ class Ansatz:
 
         def fit(rows: NDArray | slice) -> Fits:
             chosen = np.array([design[rows] for design in designs])
-            fits = Fits(sample[rows], chosen, widths, ("critical", "crossover", "slope"))
+            fits = CorrectedFits(sample[rows], chosen, widths, ("critical", "crossover", "slope"))
             fits.coefficients[:, :2] += centres
             return fits
 

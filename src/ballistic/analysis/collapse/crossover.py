@@ -10,7 +10,7 @@ from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansa
 from ballistic.analysis.collapse.family import Family
 from ballistic.analysis.collapse.tails import FARTHER, Tail, fit_distance_law, fit_tail
 from ballistic.analysis.decay.fates import final_level
-from ballistic.analysis.fitting.least_squares import Parameter
+from ballistic.analysis.fitting.nonlinear import Parameter
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.settling import Settled

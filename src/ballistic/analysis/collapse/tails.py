@@ -91,12 +91,14 @@ def fit_distance_law(
 def _power_law(
     sample: Sample, field: NDArray, critical: Measured, corrections: list, **leading: NDArray
 ) -> Fits:
-    """Fit a power `distance` of the field, |Δ|/p*, in which p* may move within its error."""
+    """Fit a power `distance` of the field, |Δ|/p*, in which p* may move within its error.
+
+    The true field is Δ·(1 + a·Δ/p* + …) with a of order 1, and the power multiplies that term too.
+    """
     leading["distance"] = np.log(field)
     power = fit_corrected(sample, leading, [[]])["distance"]
-    return fit_corrected(
-        sample, leading, corrections, [power * critical.error / critical.value / field]
-    )
+    moved = power * critical.error / critical.value / field
+    return fit_corrected(sample, leading, corrections, critical=moved, bend=power * field)
 
 
 def _steepens(table: Table, age: NDArray) -> bool:

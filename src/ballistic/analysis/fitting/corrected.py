@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
 
@@ -16,9 +18,22 @@ WIDTHS = (0.4, 1.2, 3.6)
 TEMPERING = 0.5
 
 
-def tempered(fits: Fits) -> Fits:
-    fits.log_weights = TEMPERING * fits.log_weights
-    return fits
+class CorrectedFits(Fits):
+    """Fits whose priors, on the coefficients that have no name, are only guesses.
+
+    The data cannot choose those or the tempering. So the error includes the shift on doubling the
+    priors, and half the change between half and twice the tempering.
+    """
+
+    tempering = TEMPERING
+
+    def measure(self, what: str | Array, plus: Array | None = None) -> Measured:
+        guessed = np.isfinite(self._widths[0])
+        guessed[: len(self.names)] = False
+        values = np.vecdot(self._factors(what), self.coefficients)
+        even, sharp = (softmax(factor * self.log_weights) @ values for factor in (1 / 2, 2))
+        found = super().measure(what, plus).widened((sharp - even) / 2)
+        return found.widened(self.prior_response(what, guessed) * np.log(2))
 
 
 def logarithms(results: Iterable[Measured]) -> Sample:
@@ -32,14 +47,14 @@ def fit_corrected(
     sample: Sample,
     leading: Mapping[str, NDArray],
     rivals: Sequence[Sequence[NDArray]],
-    known: Sequence[NDArray] = (),
+    **known: NDArray,
 ) -> Fits:
     """Fit a constant and the `leading` terms, averaged over rival lists of corrections.
 
     The terms `known` have coefficients of size 1 in every fit.
     """
-    common = [*leading.values(), np.ones(len(sample.values)), *known]
-    held = [np.inf] * (len(leading) + 1) + [1] * len(known)
+    common = [*leading.values(), *known.values(), np.ones(len(sample.values))]
+    held = [np.inf] * len(leading) + [1] * len(known) + [np.inf]
     designs = np.array([np.column_stack([*common, *terms]) for terms in rivals] * len(WIDTHS))
     widths = [held + [width] * len(terms) for width in WIDTHS for terms in rivals]
-    return tempered(Fits(sample, designs, widths, list(leading)))
+    return CorrectedFits(sample, designs, widths, [*leading, *known])

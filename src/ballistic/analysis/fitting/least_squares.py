@@ -1,13 +1,10 @@
-"""Correlated least squares, for models that are linear in all but a few parameters."""
+"""Correlated least squares, for linear models with priors."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import solve_triangular
-from scipy.optimize import least_squares
 from scipy.special import gammaincc, logsumexp, softmax
 
 from ballistic.analysis.fitting.resampling import Array
@@ -16,8 +13,6 @@ from ballistic.analysis.fitting.sample import Sample
 
 # A free coefficient is held this weakly, which keeps a design of deficient rank solvable.
 RIDGE = 1e-13
-MAX_EVALUATIONS = 40
-DERIVATIVE_STEP = 1e-6
 
 
 class Fits:
@@ -28,6 +23,9 @@ class Fits:
     `names` names the first coefficients. The models have the same free coefficients.
     """
 
+    #: The power of its evidence by which a model is weighed.
+    tempering = 1.0
+
     def __init__(
         self,
         sample: Sample,
@@ -36,7 +34,7 @@ class Fits:
         names: Sequence[str] = (),
         log_priors: Array | float = 0.0,
     ) -> None:
-        self.sample, self.names, self._whiten = sample, list(names), _whitener(sample)
+        self.sample, self.names, self._whiten = sample, list(names), sample.whitener()
         self._designs, (size, count) = designs, designs.shape[-2:]
         widths = np.atleast_2d(np.ones(count) * np.asarray(widths))[:, None, :]
         design, free, self._widths = self._whiten @ designs, np.isinf(widths), widths[:, 0]
@@ -61,7 +59,7 @@ class Fits:
     @cached_property
     def log_weights(self) -> Array:
         """Each model's log marginal likelihood and prior. They compare on one sample only."""
-        return self._log_priors - self._cost / 2 - self._log_volume
+        return self.tempering * (self._log_priors - self._cost / 2 - self._log_volume)
 
     @property
     def weights(self) -> Array:
@@ -116,7 +114,8 @@ class Fits:
         within = 2 * np.vecdot(means, np.matvec(spreads, np.vecmat(factors, self._response)))
         squares = np.square(means).sum(axis=1) + np.square(spreads).sum(axis=(1, 2))
         values = np.vecdot(factors, self.coefficients)
-        return float(self.weights @ (within + (values - self.weights @ values) * squares))
+        between = self.tempering * (values - self.weights @ values) * squares
+        return float(self.weights @ (within + between))
 
     def _factors(self, what: str | Array) -> Array:
         count = self.coefficients.shape[1]
@@ -151,81 +150,3 @@ class Fits:
         best = int(self.log_weights.argmax())
         spare = len(self._whiten) - np.isinf(self._widths[best]).sum()
         return float(gammaincc(spare / 2, self._cost[best] / 2))
-
-
-def _whitener(sample: Sample) -> Array:
-    root = np.linalg.cholesky(sample.covariance)
-    return solve_triangular(root, np.eye(len(root)), lower=True)
-
-
-@dataclass(frozen=True, slots=True)
-class Parameter:
-    """A nonlinear parameter. A finite `width` ties it loosely to `centre`."""
-
-    name: str
-    start: float
-    low: float
-    high: float
-    centre: float = 0.0
-    width: float = np.inf
-
-
-@dataclass(frozen=True, slots=True)
-class Model:
-    """``design(nonlinear) @ coefficients``, with `widths` and `names` as in `Fits`."""
-
-    design: Callable[[Array], Array]
-    parameters: Sequence[Parameter]
-    widths: Array
-    names: Sequence[str] = ()
-
-
-def fit_models(sample: Sample, models: Sequence[Model]) -> Fits:
-    """Fit rival models with the same names and sizes; the nonlinear parameters come first.
-
-    The coefficients are projected out (Golub and Pereyra's method), so only the nonlinear
-    parameters are searched. Errors and evidence are those of each model's tangent at its best.
-    """
-    whiten = _whitener(sample)
-    solutions = (_solve(whiten, sample.values, model) for model in models)
-    designs, values, residuals = map(np.array, zip(*solutions, strict=True))
-    widths = [[*(one.width for one in model.parameters), *model.widths] for model in models]
-    names = [*(one.name for one in models[0].parameters), *models[0].names]
-    fits = Fits(sample, designs, widths, names)
-    # A tangent's own best may lie beyond a bound, and its priors are centred on 0.
-    fits.coefficients, fits._residuals = values, residuals
-    return fits
-
-
-def _solve(whiten: Array, values: Array, model: Model) -> tuple[Array, Array, Array]:
-    """Return the tangent's design, the best parameters and coefficients, and the residuals."""
-    start, low, high, centres, widths = np.array(
-        [(one.start, one.low, one.high, one.centre, one.width) for one in model.parameters]
-    ).T
-    data = np.pad(whiten @ values, (0, len(model.widths)))
-
-    @lru_cache(maxsize=1)
-    def project(*nonlinear: float) -> tuple[Array, Array]:
-        design = whiten @ model.design(np.array(nonlinear))
-        holds = 1 / model.widths + RIDGE * (1 + np.linalg.norm(design, axis=0))
-        basis, triangle = np.linalg.qr(np.vstack([design, np.diag(holds)]))
-        return basis, solve_triangular(triangle, data @ basis)
-
-    def slopes(nonlinear: Array) -> Array:
-        here, linear = model.design(nonlinear), project(*nonlinear)[1]
-        nearby = nonlinear + DERIVATIVE_STEP * np.eye(len(nonlinear))
-        return np.array([(model.design(x) - here) @ linear for x in nearby]).T / DERIVATIVE_STEP
-
-    def residuals(nonlinear: Array) -> Array:
-        basis = project(*nonlinear)[0]
-        return np.concatenate([basis @ (data @ basis) - data, (nonlinear - centres) / widths])
-
-    def jacobian(nonlinear: Array) -> Array:
-        basis = project(*nonlinear)[0]
-        changes = np.pad(whiten @ slopes(nonlinear), ((0, len(model.widths)), (0, 0)))
-        return np.vstack([changes - basis @ (basis.T @ changes), np.diag(1 / widths)])
-
-    first, options = np.clip(start, low, high), {"ftol": 1e-5, "max_nfev": MAX_EVALUATIONS}
-    best = least_squares(residuals, first, jacobian, (low, high), x_scale="jac", **options).x
-    tangent = np.hstack([slopes(best), model.design(best)])
-    return tangent, np.concatenate([best, project(*best)[1]]), residuals(best)

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
 from scipy.special import polygamma
 
 from ballistic.analysis.fitting.resampling import Array
@@ -77,6 +77,11 @@ class Sample:
             block_diag(*(part.covariance for part in parts)),
             np.concatenate([part.inflation for part in parts]),
         )
+
+    def whitener(self) -> Array:
+        """Return the matrix that turns the covariance into the identity."""
+        root = np.linalg.cholesky(self.covariance)
+        return solve_triangular(root, np.eye(len(root)), lower=True)
 
     def __getitem__(self, chosen: NDArray | slice) -> Self:
         covariance = self.covariance[chosen][:, chosen]

@@ -9,21 +9,25 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured, average
 
-# The cost of leaving out one value, against 2 for a parameter. At Akaike's 2, a window's weight
-# would fall more slowly than its variance grows, and the shortest ones would set the error.
+# The cost of leaving out one value, against 2 for a parameter. Where noise grows fast along a curve,
+# at Akaike's 2 a window's weight would fall more slowly than its variance grows, and the shortest
+# ones would set the error.
 DROP_COST = 3
-# The data cannot choose that cost, so half the change between these two counts in the error.
-OTHER_COSTS = (2, 4)
 
 
 def window_scores(windows: Sequence[Fits], cost: float = DROP_COST) -> Array:
-    """Return the log weights of fits to ever fewer of the same values, the widest first."""
+    """Return the log weights of fits to more or fewer of the same values."""
     sizes = np.array([len(fits.sample.values) for fits in windows])
-    return -(np.array([fits.akaike for fits in windows]) + cost * (sizes[0] - sizes)) / 2
+    return -(np.array([fits.akaike for fits in windows]) + cost * (sizes.max() - sizes)) / 2
 
 
-def average_windows(windows: Sequence[Fits], results: Sequence[Measured]) -> Measured:
-    """Average one result of each window."""
+def average_windows(
+    windows: Sequence[Fits], results: Sequence[Measured], cost: float = DROP_COST
+) -> Measured:
+    """Average one result of each window.
+
+    The data cannot choose the cost, so half the change between 1 less and 1 more is in the error.
+    """
     values = [result.value for result in results]
-    lenient, strict = (softmax(window_scores(windows, cost)) @ values for cost in OTHER_COSTS)
-    return average(results, window_scores(windows)).widened((strict - lenient) / 2)
+    lenient, strict = (softmax(window_scores(windows, cost + step)) @ values for step in (-1, 1))
+    return average(results, window_scores(windows, cost)).widened((strict - lenient) / 2)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
 from ballistic.analysis.collapse.tails import fit_distance_law
-from ballistic.analysis.fitting.least_squares import Parameter
+from ballistic.analysis.fitting.nonlinear import Parameter
 from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.status import OK
 from ballistic.analysis.fitting.table import tabulate
@@ -91,13 +91,10 @@ def _read(counts: xr.Dataset, vary: str) -> list[Survivors]:
 
 
 def _measure(point: Survivors) -> dict[str, Measured]:
-    movers = point.movers_left()
-    return {"movers_left": movers} | {
-        name: measure() if movers.status == OK else Measured.unknown(movers.status)
-        for name, measure in (
-            ("survivor_density", point.density),
-            ("crossover_length", point.crossover),
-        )
+    return {
+        "movers_left": point.movers_left(),
+        "survivor_density": point.density(),
+        "crossover_length": point.crossover(),
     }
 
 

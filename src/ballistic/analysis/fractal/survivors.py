@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.status import OK
 from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
 from ballistic.analysis.inputs import present_replicas
 
@@ -59,11 +60,19 @@ class Survivors:
 
     def density(self) -> Measured:
         """Return the survivors per unit length."""
-        return _measure(float, self.per_length("points"))
+        return self._if_final(_measure(float, self.per_length("points")))
 
     def crossover(self) -> Measured:
         """Return the crossover length."""
-        return _measure(self._crossover_length, self.per_length("boxes") * self.lengths)
+        occupancy = self.per_length("boxes") * self.lengths
+        return self._if_final(_measure(self._crossover_length, occupancy))
+
+    def _if_final(self, found: Measured) -> Measured:
+        """Allow for the share of survivors that may yet die, or refuse if that is too large."""
+        movers = self.movers_left()
+        if movers.status != OK:
+            return Measured.unknown(movers.status)
+        return found.widened(found.value * movers.value)
 
     def plateau(self, dimension: float) -> Measured:
         """Return the decades over which the boxes' slope is near `dimension`."""

@@ -8,9 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ballistic.analysis.collapse.series import OMEGAS
-from ballistic.analysis.fitting.corrected import WIDTHS, fit_corrected, logarithms, tempered
+from ballistic.analysis.fitting.corrected import WIDTHS, fit_corrected, logarithms
 from ballistic.analysis.fitting.corrections import SMALLEST_P_VALUE
-from ballistic.analysis.fitting.least_squares import Fits, Model, Parameter, fit_models
+from ballistic.analysis.fitting.least_squares import Fits
+from ballistic.analysis.fitting.nonlinear import Model, Parameter, fit_models
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
@@ -132,7 +133,7 @@ def tail_law(replicas: xr.Dataset, w: float) -> dict[str, Measured]:
 
         widths = (np.array([np.inf] * 2 + [width] * 3) for width in WIDTHS)
         models = [Model(design, [gamma], held, ["a"]) for held in widths]
-        return tempered(fit_models(sample[first:], models))
+        return fit_models(sample[first:], models)
 
     def measure(name: str, width: float) -> Measured:
         gamma = Parameter("gamma", 2, 1.05, 4, 2, width)
