@@ -25,12 +25,23 @@ def test_calibration_fails_errors_that_are_too_small_or_too_large(error, verdict
 
 
 @pytest.mark.parametrize(
-    "case", ["drawn_exponents", "drawn_search", "drawn_tricritical", "thresholds"]
+    "case",
+    ["drawn_exponents", "drawn_search", "drawn_tricritical", "thresholds", "slow_collapses"],
 )
 def test_a_made_up_model_is_recovered(case):
     outcomes = [outcome for seed in range(3) for outcome in table.run_case(case, seed)]
     assert sum(outcome.ok for outcome in outcomes) > len(outcomes) / 2
     assert all(abs(outcome.miss) < 4 * outcome.error for outcome in outcomes if outcome.ok)
+
+
+@pytest.mark.parametrize(
+    ("case", "plain"),
+    [("exponent_constants", "drawn_exponents"), ("collapse_constants", "collapse_families")],
+)
+def test_other_constants_move_a_result_but_not_beyond_its_error(case, plain):
+    shaken, usual = (table.run_case(name, 1)[0] for name in (case, plain))
+    assert shaken.truth == usual.truth
+    assert 0 < abs(shaken.miss - usual.miss) < usual.error
 
 
 def test_a_search_fits_every_run_and_does_not_stop_on_a_lucky_error(monkeypatch):

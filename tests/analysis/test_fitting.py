@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ballistic.analysis.fitting import status
+from ballistic.analysis.fitting.corrected import TEMPERING, CorrectedFits
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.nonlinear import Model, Parameter, fit_models
 from ballistic.analysis.fitting.resampling import resample, row_error
@@ -81,6 +82,31 @@ def test_the_response_to_a_prior_is_that_of_refitting_with_a_wider_one():
     assert found.weights.min() > 0.01
     assert abs(after - before) > 1e-8
     assert found.prior_response(np.eye(5)[3], held) * 1e-5 == pytest.approx(after - before, 1e-3)
+
+
+def test_guessed_priors_and_the_tempering_are_in_the_error_as_refits_would_put_them():
+    def refit(tempering=TEMPERING, scale=1.0):
+        tempered = type("Tempered", (Fits,), {"tempering": tempering})
+        return tempered(data, design, widths * scale, ["a"]).measure("a")
+
+    data = Sample(np.array([3.0, 1, 0.5, 0, 0]), np.eye(5), np.eye(5), np.ones(5))
+    design = np.column_stack([np.ones(5), 0.5 ** np.arange(5)])
+    widths = np.array([[np.inf, 0.5], [np.inf, 3]])
+    by_tempering = (refit(2 * TEMPERING).value - refit(TEMPERING / 2).value) / 2
+    by_priors = (refit(scale=np.exp(1e-6)).value - refit().value) / 1e-6 * np.log(2)
+    found = CorrectedFits(data, design, widths, ["a"]).measure("a")
+    assert min(abs(by_tempering), abs(by_priors)) > 0.01
+    assert found.value == pytest.approx(refit().value)
+    assert found.error == pytest.approx(np.linalg.norm([refit().error, by_tempering, by_priors]))
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_the_strain_is_the_square_of_the_coefficients_size_over_their_priors(size):
+    rng = np.random.default_rng(1)
+    design, widths = rng.normal(size=(400, 201)), [np.inf] + [1] * 200
+    values = design @ (size * rng.normal(size=201)) + 50 * design[:, 0] + rng.normal(size=400)
+    fits = Fits(Sample(values, np.eye(400), np.eye(400), np.ones(400)), design, widths)
+    assert fits.strain == pytest.approx(size**2, rel=3 * np.sqrt(2 / 200))
 
 
 def test_windows_that_disagree_put_the_cost_of_a_dropped_value_in_the_error():

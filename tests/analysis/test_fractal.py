@@ -61,6 +61,20 @@ def test_the_plateau_widens_towards_the_critical_point(fitted):
     assert decades[0] > 2 * decades[-1]
 
 
+def test_survivors_that_may_yet_die_count_in_the_error(counts):
+    early = counts.isel(p0=[0]).copy(deep=True)
+    early["alive"] = early["alive"].astype(float)
+    early["alive"][..., 1] = early["alive"][..., 0] * 0.004
+    final, unfinished = (
+        fit_fractal(data, critical=np.nan, critical_error=np.nan).sel(
+            point_quantity="survivor_density"
+        )
+        for data in (counts.isel(p0=[0]), early)
+    )
+    added = (unfinished["point_error"] ** 2 - final["point_error"] ** 2).item()
+    assert np.sqrt(added) == pytest.approx(0.004 * final["point_value"].item())
+
+
 def test_survivors_among_movers_are_not_used(counts):
     early = counts.copy(deep=True)
     early["alive"][:3, :, 1] = early["alive"][:3, :, 0] / 10

@@ -80,7 +80,12 @@ class Ansatz:
             return fit_rows(chosen) if _enough(table[chosen]) else None
 
         settled = settle(list(np.unique(table.scale)), fit_from)
-        if settled and (other := fit_from(settled.start, narrower)):
+        if settled is None:
+            return None
+        # In a short window the series can match any curves, but only by outgrowing its priors.
+        if settled.rejected and settled.fits.strain > 1:
+            settled = replace(settled, acceptable=False)
+        if other := fit_from(settled.start, narrower):
             return replace(settled, neighbours=(*settled.neighbours, other))
         return settled
 

@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 DEGREE = 19
 TERMS = ((1, 0, 8), (0, 1, 8), (2, 0, 5), (1, 1, 5), (0, 2, 5), (2, 1, 1), (1, 2, 1), (0, 3, 2))
 DRIFT_DEGREE = 3
-# The ω_j. They lie so close that they can imitate any exponent between them.
-SPECTRUM = 0.2 * 1.5 ** np.arange(7)
+# The ω_j, from 0.09 to 2.3. They lie so close that they can imitate any exponent between them.
+SPECTRUM = 0.2 * 1.5 ** np.arange(-2, 7)
 # Those below ω are kept at this share of their size: a faint correction can hide behind a strong.
 FAINT = 1 / 3
 # The evidence picks one value of each of these fields of `Series`.
@@ -35,7 +35,7 @@ CHOICES = {
 }
 # It cannot pin these down, so fits are averaged over them.
 WIDTHS = (0.6, 1.8)
-OMEGAS = tuple(SPECTRUM[:5])
+OMEGAS = tuple(SPECTRUM[2:7])
 # P varies by a few units over the fitted range, since that range is set by a change in ln y.
 LEADING_WIDTH = 5.0
 

@@ -9,9 +9,9 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured, average
 
-# The cost of leaving out one value, against 2 for a parameter. Where noise grows fast along a curve,
-# at Akaike's 2 a window's weight would fall more slowly than its variance grows, and the shortest
-# ones would set the error.
+# The cost of leaving out one value, against 2 for a parameter. Where noise grows fast along a
+# curve, at Akaike's 2 a window's weight would fall more slowly than its variance grows, and the
+# shortest ones would set the error.
 DROP_COST = 3
 
 
