@@ -1,4 +1,4 @@
-"""The transitions of `collapse_families`, with the constants that no error covers each multiplied
+"""The transitions of `collapse_families`, with ten constants that no error covers each multiplied
 by a random factor from 1/2 to 2. They are the p-value that accepts a window, the noise at which a
 curve ends, the priors of P and of faint corrections, the crossover's mark, and the status cuts.
 """

@@ -1,4 +1,4 @@
-"""The curves of `drawn_exponents`, with the constants that no error covers each multiplied by a
+"""The curves of `drawn_exponents`, with five constants that no error covers each multiplied by a
 random factor from 1/2 to 2. They say where a curve starts and ends, when it is steep, and when two
 species part.
 """
