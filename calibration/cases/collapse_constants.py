@@ -5,10 +5,10 @@ curve ends, the priors of P and of faint corrections, the crossover's mark, and 
 
 from ballistic.analysis.collapse import crossover, family, series
 from ballistic.analysis.fitting import settling, table
-from calibration.cases.collapse_families import draw, results
+from calibration.cases import collapse_families
 from calibration.constants import shaken
 
-SEEDS = 100
+SEEDS = collapse_families.SEEDS
 CONSTANTS = {
     settling: ["MIN_P_VALUE"],
     table: ["MAX_RELATIVE_ERROR"],
@@ -26,4 +26,4 @@ CONSTANTS = {
 
 def trial(seed):
     with shaken(seed, CONSTANTS):
-        return list(results(*draw(seed)))
+        return list(collapse_families.trial(seed))
