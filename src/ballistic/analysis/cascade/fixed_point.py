@@ -143,7 +143,8 @@ def local_growth(trajectory: Trajectory, lags: Sequence[int], modes: Array | Non
 def _modes(magnification: Array) -> Array | None:
     """Return the directions that grow, the fastest first; None if noise has made them complex."""
     rates, modes = np.linalg.eig(magnification)
-    return modes[:, np.argsort(-rates)] if np.isreal(rates).all() else None
+    # From NumPy 2.5 on, both are of a complex type even where they are real.
+    return modes.real[:, np.argsort(-rates.real)] if np.isreal(rates).all() else None
 
 
 def _shifts(large: Trajectory, small: Trajectory) -> list[Measured]:
