@@ -1,7 +1,9 @@
 """The fitting layer, on curves whose noise accumulates as a simulation's does."""
 
+import ast
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from ballistic.analysis.fitting import status
+import ballistic
+from ballistic.analysis.fitting import result, status
 from ballistic.analysis.fitting.corrected import TEMPERING, CorrectedFits
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.nonlinear import Model, Parameter, fit_models
@@ -143,3 +146,30 @@ def test_a_status_is_its_text_and_keeps_its_cause_when_stored():
         assert pickle.loads(pickle.dumps(one)).cause is one.cause
     assert status.OK == "ok"
     assert Status("okay, nearly").cause is Cause.OTHER
+
+
+@pytest.mark.parametrize("cause", Cause)
+def test_a_cause_travels_as_a_value_whatever_the_text_says(cause):
+    found = Measured(1.0, 0.1).unless(True, Status("saturates: or so it seems", cause))
+    stored = result.along("species", {"a": {"x": found, "own_status": found.status}})
+    arrived = [
+        pickle.loads(pickle.dumps(found)).status,
+        Estimate.of("x", found, {}),
+        Measured.read(stored, "x").status,
+        Measured.read(stored, "x", status="own_status").status,
+        result.quantities(result.by_quantity({"x": found}))["x"].status,
+        Status(str(found.status), stored["cause"].item()),
+    ]
+    assert {one.cause for one in arrived} == {cause}
+    assert Measured.read(stored.drop_vars("cause"), "x").status.cause is Cause.SATURATES
+
+
+def test_every_status_that_the_package_words_is_given_its_cause():
+    bare = [
+        f"{path.name}:{call.lineno}"
+        for path in Path(ballistic.__file__).parent.rglob("*.py")
+        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(call, ast.Call) and ast.unparse(call.func) == "Status"
+        if len(call.args) == 1 and isinstance(call.args[0], ast.Constant | ast.JoinedStr)
+    ]
+    assert not bare

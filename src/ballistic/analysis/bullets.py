@@ -16,7 +16,7 @@ from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured, series
-from ballistic.analysis.fitting.status import OK, Status
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.sampling.bullets import SPEED_UNIT
 from ballistic.theory.bullets import survivor_law
 
@@ -28,7 +28,7 @@ LARGEST_RELATIVE_ERROR = 0.15
 LEAST_EXPECTED = 10
 MOST_SIGMAS_APART = 3
 
-DISAGREE = Status("the two estimates disagree")
+DISAGREE = Status("the two estimates disagree", Cause.POOR_FIT)
 
 
 def survivor_counts(counts: xr.Dataset) -> tuple[xr.Dataset, dict[str, Measured]]:
@@ -125,4 +125,6 @@ def _with_advice(found: Measured) -> Measured:
     setting = "volleys" if found.status == status.TOO_FEW else "bullets"
     both = found.status in (status.UNCERTAIN, DISAGREE)
     advice = "bullets and volleys" if both else setting
-    return replace(found, status=Status(f"{found.status.headline}: raise {advice}"))
+    return replace(
+        found, status=Status(f"{found.status.headline}: raise {advice}", found.status.cause)
+    )

@@ -15,6 +15,7 @@ from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured, scalars, series
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 from ballistic.sampling.continuous import SPEED_UNIT
@@ -26,8 +27,14 @@ TOTAL = "total"
 SMALLEST_BETA = 1 / 8
 MOST_SIGMAS_OFF = 3
 
-HARDLY_SLOWS = "the corrections die too slowly: the speeds hardly fall; quote a window's slope"
-MISSES_SUM = "the corrections die too slowly: α + β misses 1; raise t_max and particles"
+HARDLY_SLOWS = Status(
+    "the corrections die too slowly: the speeds hardly fall; quote a window's slope",
+    Cause.SLOW_CORRECTION,
+)
+MISSES_SUM = Status(
+    "the corrections die too slowly: α + β misses 1; raise t_max and particles",
+    Cause.SLOW_CORRECTION,
+)
 
 
 def speed_replicas(counts: xr.Dataset) -> xr.Dataset:
@@ -113,7 +120,7 @@ def speed_exponents(replicas: xr.Dataset) -> xr.Dataset:
         unknown = Measured.unknown(status.TOO_SHORT if times[-1] in whole.edges else status.TOO_FEW)
         nothing = dict.fromkeys(("p_value", "window_start", "window_end"), np.nan)
         results = dict.fromkeys(("alpha", "beta", "exponent_sum"), unknown)
-        return scalars({**results, "sum_status": str(unknown.status), **nothing})
+        return scalars({**results, "sum_status": unknown.status, **nothing})
     slowing = Octaves(decay.edges, np.log(speed[:, np.searchsorted(times, decay.edges)]))
     slopes = np.stack([decay.slopes, slowing.slopes], axis=1)
 
@@ -131,7 +138,7 @@ def speed_exponents(replicas: xr.Dataset) -> xr.Dataset:
             "alpha": alpha.unless(missed, MISSES_SUM),
             "beta": beta,
             "exponent_sum": total,
-            "sum_status": str(alpha.status),
+            "sum_status": alpha.status,
             "p_value": apart.p_value,
             "window_start": apart.window_start,
             "window_end": decay.edges[-1],

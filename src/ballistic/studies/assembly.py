@@ -8,14 +8,17 @@ import xarray as xr
 
 from ballistic import theory
 from ballistic.analysis.curves import mean_curves
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.pairs import Rows
 from ballistic.analysis.text import describe
 from ballistic.sampling import Model
 from ballistic.studies.base import OK, Estimate
 from ballistic.studies.grid import GridPoint
 
-IMPOSSIBLE = "impossible: the fractions or chances add up to more than 1"
-NO_EXACT_POINT = "no transition in range: the exact solution has none there"
+IMPOSSIBLE = Status("impossible: the fractions or chances add up to more than 1", Cause.IMPOSSIBLE)
+NO_EXACT_POINT = Status(
+    "no transition in range: the exact solution has none there", Cause.NO_TRANSITION
+)
 # NumPy's kinds of array that hold text.
 TEXT = "OU"
 

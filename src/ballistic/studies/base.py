@@ -39,7 +39,10 @@ class InProcess:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """One row of estimates.csv. `status` is ``ok``, or why the value is not to be trusted."""
+    """One row of estimates.csv. `status` is ``ok``, or why the value is not to be trusted.
+
+    A `Status` brings its cause along. Bare text is known by its headline, or has `Cause.OTHER`.
+    """
 
     quantity: str
     value: float
@@ -50,7 +53,7 @@ class Estimate:
     @classmethod
     def of(cls, quantity: str, found: Measured, parameters: Mapping[str, float | str]) -> Self:
         """Return the row for an estimator's result."""
-        return cls(quantity, float(found.value), found.error, str(found.status), parameters)
+        return cls(quantity, float(found.value), found.error, found.status, parameters)
 
     @classmethod
     def rows(cls, found: Mapping[str, Measured], where: Mapping[str, float | str]) -> list[Self]:

@@ -6,7 +6,7 @@ import xarray as xr
 from ballistic.analysis.cascade.pools import DOUBT, Unbiased
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured
-from ballistic.analysis.fitting.status import OK, Status
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.text import describe
 from ballistic.model import Mixture
 from ballistic.sampling.cascade import speed_indices
@@ -18,9 +18,13 @@ LEADING_SHARE = 0.1
 
 NOISY = Status(
     "cut short: the pool's noise has grown too large, as it does near a critical point; "
-    "a critical-point study by cascade has the curves at that point"
+    "a critical-point study by cascade has the curves at that point",
+    Cause.CUT_SHORT,
 )
-FULL = Status("cut short: the residues no longer fit in memory, so no setting reaches further")
+FULL = Status(
+    "cut short: the residues no longer fit in memory, so no setting reaches further",
+    Cause.CUT_SHORT,
+)
 
 
 def join_curves(

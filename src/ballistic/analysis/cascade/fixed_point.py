@@ -14,7 +14,7 @@ from ballistic.analysis.fitting.corrections import SMALLEST_P_VALUE
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.result import series as labelled_series
-from ballistic.analysis.fitting.status import OK, POOR_FIT, UNMET, Status
+from ballistic.analysis.fitting.status import OK, POOR_FIT, UNMET, Cause, Status
 
 # For a fastest speed of 1.
 PLATEAU_START = 1e6
@@ -27,12 +27,17 @@ LATER_LAGS = (6, 7, 8)
 # The steering lags behind a critical ratio that drifts. A lag this large shows that it still does.
 LARGEST_DEPARTURE = 0.1
 
-DRIFTING = Status("still in a crossover: the species' ratio keeps drifting; raise t_max")
+DRIFTING = Status(
+    "still in a crossover: the species' ratio keeps drifting; raise t_max", Cause.CROSSOVER
+)
 UNSTEERED = Status(
     "still in a crossover: three or more speeds remain, so a second direction may be unstable, "
-    "and only one is steered; raise t_max, or move along the critical line"
+    "and only one is steered; raise t_max, or move along the critical line",
+    Cause.CROSSOVER,
 )
-UNRESOLVED = Status("too noisy: the two rates of growth cannot be told apart; raise cascades")
+UNRESOLVED = Status(
+    "too noisy: the two rates of growth cannot be told apart; raise cascades", Cause.UNCERTAIN
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

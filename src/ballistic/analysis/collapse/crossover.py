@@ -14,7 +14,7 @@ from ballistic.analysis.fitting.nonlinear import Parameter
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.settling import Settled
-from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.fitting.table import Table
 from ballistic.analysis.means import as_dataset, as_replicas, assumptions, join_points, points
 from ballistic.errors import InputError
@@ -94,22 +94,29 @@ class _Core:
     start: float = np.nan
 
 
-def _failed(status: str) -> _Core:
+def _failed(status: Status) -> _Core:
     nothing = Measured.unknown(status)
     return _Core(nothing, nothing, nothing, nothing)
 
 
 def _fit_core(family: Family, vary: str) -> _Core:
-    too_few = "too few usable times; raise t_max and particles"
+    too_few = Status("too few usable times; raise t_max and particles", Cause.TOO_SHORT)
     if len(family.controls) < MIN_VALUES:
-        return _failed(f"too few curves; give at least {MIN_VALUES} values of {vary}")
+        return _failed(
+            Status(
+                f"too few curves; give at least {MIN_VALUES} values of {vary}", Cause.TOO_FEW_VALUES
+            )
+        )
     if len(family.times) <= MIN_VALUES:
         return _failed(too_few)
     guess = family.first_guess()
     if guess is None or guess[0] <= 0:
         return _failed(
-            f"no transition seen in range; give values of {vary} on both sides of it, "
-            "or raise particles"
+            Status(
+                f"no transition seen in range; give values of {vary} on both sides of it, "
+                "or raise particles",
+                Cause.NO_TRANSITION,
+            )
         )
     table = family.table()
     settled = _settle_core(family, table, *guess)
@@ -120,7 +127,10 @@ def _fit_core(family: Family, vary: str) -> _Core:
 
 def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _Core:
     fit = settled.fits
-    misfit = f"the curves do not collapse within their errors; narrow {vary} and raise t_max"
+    misfit = Status(
+        f"the curves do not collapse within their errors; narrow {vary} and raise t_max",
+        Cause.POOR_FIT,
+    )
     # Short of the crossover only the slope of F is seen, and corrections can mimic any ν.
     uncrossed = not CROSSOVER_RANGE[0] < fit["crossover"] < CROSSOVER_RANGE[1] or any(
         np.isinf(family.crossing(fit["critical"], fit["crossover"], side, MIN_DEPARTURE))
@@ -133,13 +143,21 @@ def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _C
     critical, slope, nu = (
         settled.measure(name, misfit)
         .unless(retreated, misfit)
-        .unless(outside, f"the transition is at the edge of the range; widen {vary}")
-        .unless(uncrossed, f"no crossover is seen on one side; {FARTHER}")
+        .unless(
+            outside,
+            Status(
+                f"the transition is at the edge of the range; widen {vary}", Cause.NOT_BRACKETED
+            ),
+        )
+        .unless(uncrossed, Status(f"no crossover is seen on one side; {FARTHER}", Cause.CROSSOVER))
         for name in ("critical", "slope", "crossover")
     )
     sizes = (np.ptp(family.controls), abs(slope.value), nu.value)
     critical, alpha, nu = (
-        one.unless(one.error > MAX_RELATIVE_ERROR * size, "too noisy; raise particles and t_max")
+        one.unless(
+            one.error > MAX_RELATIVE_ERROR * size,
+            Status("too noisy; raise particles and t_max", Cause.UNCERTAIN),
+        )
         for one, size in zip((critical, -slope, nu), sizes, strict=True)
     )
     quality = fit.quality.unless(retreated or not settled.acceptable, misfit)
@@ -183,7 +201,10 @@ def _tail_exponent(alpha: Measured, decay: Measured) -> Measured:
 
 
 def _checked(exponent: Measured, largest_error: float = MAX_POWER_ERROR) -> Measured:
-    return exponent.unless(exponent.error > largest_error, f"too noisy; raise particles, {FARTHER}")
+    return exponent.unless(
+        exponent.error > largest_error,
+        Status(f"too noisy; raise particles, {FARTHER}", Cause.UNCERTAIN),
+    )
 
 
 def _final_concentrations(family: Family) -> dict[float, Measured]:
@@ -203,7 +224,7 @@ def _saturation_laws(finals: dict[float, Measured], core: _Core, side: str) -> d
     if nu.status == OK:
         sign, point = SIDES[side], core.critical.value
         lasting = {at: one for at, one in finals.items() if sign * (at - point) > 0}
-        too_few = f"fewer than four curves have saturated; {FARTHER}"
+        too_few = Status(f"fewer than four curves have saturated; {FARTHER}", Cause.NO_PLATEAU)
         beta = _checked(fit_distance_law(lasting, core.critical, too_few))
     tail = beta.mapped(beta.value / nu.value, 1 / nu.value)
     return {

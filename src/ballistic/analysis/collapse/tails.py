@@ -14,7 +14,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.settling import settle
-from ballistic.analysis.fitting.status import FASTER
+from ballistic.analysis.fitting.status import FASTER, Cause, Status
 from ballistic.analysis.fitting.table import Table
 
 # Powers (k, m) of the corrections z^(−k·w)·Δ^m, where z is the time in crossover times.
@@ -35,7 +35,7 @@ class Tail:
     distance: Measured
 
     @classmethod
-    def unknown(cls, status: str) -> "Tail":
+    def unknown(cls, status: Status) -> "Tail":
         return cls(Measured.unknown(status), Measured.unknown(status))
 
 
@@ -59,13 +59,15 @@ def fit_tail(table: Table, age: NDArray, critical: Measured) -> Tail:
 
     settled = settle(STARTS, fit_from)
     if settled is None:
-        return Tail.unknown(f"too few curves pass the crossover; {FARTHER}")
-    misfit = f"no power law fits yet; {FARTHER}"
+        return Tail.unknown(
+            Status(f"too few curves pass the crossover; {FARTHER}", Cause.CROSSOVER)
+        )
+    misfit = Status(f"no power law fits yet; {FARTHER}", Cause.CROSSOVER)
     return Tail(-settled.measure("slope", misfit), settled.measure("distance", misfit))
 
 
 def fit_distance_law(
-    values: Mapping[float, Measured], critical: Measured, too_few: str
+    values: Mapping[float, Measured], critical: Measured, too_few: Status
 ) -> Measured:
     """Return the exponent of y ∝ |Δ|^β, from an independent y at each value of the control.
 
@@ -85,7 +87,10 @@ def fit_distance_law(
     settled = settle(sorted(distance, reverse=True), fit_from)
     if settled is None:
         return Measured.unknown(too_few)
-    return settled.measure("distance", "no power law fits; add values nearer the critical point")
+    return settled.measure(
+        "distance",
+        Status("no power law fits; add values nearer the critical point", Cause.POOR_FIT),
+    )
 
 
 def _power_law(

@@ -14,7 +14,7 @@ from ballistic.analysis.decay.slopes import octaves, window_line
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars, series
-from ballistic.analysis.fitting.status import TOO_FEW, TOO_SHORT, UNMET, Status
+from ballistic.analysis.fitting.status import TOO_FEW, TOO_SHORT, UNMET, Cause, Status
 from ballistic.analysis.means import assumptions
 from ballistic.errors import InputError
 from ballistic.model.times import PAPER_WINDOW
@@ -24,7 +24,9 @@ CLEAR_RESPONSE = 3.0
 # A third species is a mere correction once it is this much rarer than the second.
 MINOR_SHARE = 0.25
 
-NOT_BRACKETED = Status("the values do not bracket a transition: move or widen them")
+NOT_BRACKETED = Status(
+    "the values do not bracket a transition: move or widen them", Cause.NOT_BRACKETED
+)
 
 
 def slope_gap(run: Resampled) -> float:
@@ -138,7 +140,7 @@ def _dataset(
     }
     found = {"critical_value": point, "alpha": alpha, "alpha_window": line}
     return (
-        scalars({**found, "p_value": p_value, "window_status": str(line.status)})
+        scalars({**found, "p_value": p_value, "window_status": line.status})
         .assign(series("apparent_value", places[..., 0], time=middles))
         .assign(series("apparent_alpha", exponents, time=middles))
         .assign({name: ("time", values) for name, values in lines.items()})

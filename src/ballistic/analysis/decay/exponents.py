@@ -12,6 +12,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, scalars
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.means import at_each_point
 
 # An exponent is not yet in view if its gap to another species' has this share still to open.
@@ -19,8 +20,10 @@ LARGEST_WIDENING = 0.12
 # A species this much rarer than the leading one no longer bends the leader's curve.
 NEGLIGIBLE_SHARE = 0.02
 
-ABSENT = "too few of these particles to follow: raise particles, if there are any"
-NO_LIMIT = "no limit: the two species decay differently"
+ABSENT = Status(
+    "too few of these particles to follow: raise particles, if there are any", Cause.TOO_FEW
+)
+NO_LIMIT = Status("no limit: the two species decay differently", Cause.NO_LIMIT)
 
 
 @at_each_point
@@ -122,7 +125,7 @@ def _decay(data: Resampled, whole: Octaves, parting: bool) -> Fields:
     return dict.fromkeys(("alpha", "amplitude"), Measured.unknown(reason)) | nothing
 
 
-def _shortage(decaying: Octaves, counts_last: bool) -> str:
+def _shortage(decaying: Octaves, counts_last: bool) -> Status:
     """Say why too few octaves of decay come after the meeting time."""
     if len(decaying.edges) > MIN_OCTAVES + 1 and counts_last:
         return status.UNMET

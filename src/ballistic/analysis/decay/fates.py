@@ -9,9 +9,12 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.means import at_each_point
 
-NO_PLATEAU = "no plateau by t_max: it decays to 0, or t_max must be raised"
+NO_PLATEAU = Status(
+    "no plateau by t_max: it decays to 0, or t_max must be raised", Cause.NO_PLATEAU
+)
 # No exponent of this model is known to lie above 1; only a slope beyond this counts as steep.
 STEEP = 1.5
 LAST_OCTAVES = 5

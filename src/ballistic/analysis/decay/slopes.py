@@ -11,6 +11,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, series
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.means import at_each_point
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
@@ -21,7 +22,7 @@ USABLE_RELATIVE_ERROR = 0.07
 # Extrapolations start once the species has fallen to this share of its first value.
 DECAY_BEGUN = 0.7
 
-RUN_OUT = "counts run out inside the window: raise particles"
+RUN_OUT = Status("counts run out inside the window: raise particles", Cause.TOO_FEW)
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,12 +134,12 @@ def window_exponents(replicas: xr.Dataset | Resampled, window: tuple[float, floa
     return along("species", fits)
 
 
-def window_line(times: Array, rows: Array, window: tuple[float, float]) -> Array | str:
+def window_line(times: Array, rows: Array, window: tuple[float, float]) -> Array | Status:
     """Return rows of the exponent and of ln amplitude, or the status that says why not."""
     inside = (times >= window[0]) & (times <= window[1])
     # A window may end up to one grid step past the last time, as 1e5 does past 98304.
     if window[1] > 1.25 * times[-1] or inside.sum() < 2:
-        return "the times do not fill the window: widen it, or raise t_max"
+        return Status("the times do not fill the window: widen it, or raise t_max", Cause.TOO_SHORT)
     if not (rows[:, inside] > 0).all():
         return RUN_OUT
     return np.polyfit(-np.log(times[inside]), np.log(rows[:, inside]).T, 1)

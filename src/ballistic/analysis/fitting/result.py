@@ -28,17 +28,17 @@ class Measured:
         return cls(float(rows[0]), float(row_error(rows)), float(systematic))
 
     @classmethod
-    def unknown(cls, status: str) -> Self:
+    def unknown(cls, status: Status) -> Self:
         """Return the result that there is no value."""
         return cls(np.nan, np.nan, np.nan, Status(status))
 
     @classmethod
     def read(cls, found: xr.Dataset, name: str, at: int = 0, *, status: str = "status") -> Self:
         """Undo `scalars`, or `along` at one position."""
-        keys = name, f"{name}_error", f"{name}_systematic_error", status
-        value, error, systematic, text = (found.variables[key].values.item(at) for key in keys)
+        keys = name, f"{name}_error", f"{name}_systematic_error"
+        value, error, systematic = (found.variables[key].values.item(at) for key in keys)
         statistical = np.sqrt(np.maximum(error**2 - systematic**2, 0))
-        result = cls(value, statistical, systematic, Status(text))
+        result = cls(value, statistical, systematic, read_status(found, status, at))
         return result.unless(not np.isfinite(value), TOO_FEW)
 
     @property
@@ -51,7 +51,7 @@ class Measured:
     def __add__(self, number: float) -> Self:
         return replace(self, value=float(self.value + number))
 
-    def unless(self, doubtful: object, status: str) -> Self:
+    def unless(self, doubtful: object, status: Status) -> Self:
         """Return the result, marked with `status` if it is `doubtful` and was not yet marked."""
         return replace(self, status=Status(status)) if doubtful and self.status == OK else self
 
@@ -84,11 +84,27 @@ def average(results: Sequence[Measured], log_weights: ArrayLike) -> Measured:
     return Measured(float(value), float(statistical), float(np.sqrt(variance)), status)
 
 
+def spell_status(status: Status, name: str = "status") -> dict[str, str]:
+    """Return the variables that hold a status: <prefix>status and <prefix>cause."""
+    return {name: str(status), _cause_name(name): status.cause.label}
+
+
+def read_status(found: xr.Dataset, name: str = "status", at: int = 0) -> Status:
+    """Undo `spell_status`, at one position of the flattened variables."""
+    cause = found.variables.get(_cause_name(name))
+    label = None if cause is None else cause.values.item(at)
+    return Status(found.variables[name].values.item(at), label)
+
+
+def _cause_name(status_name: str) -> str:
+    return status_name.removesuffix("status") + "cause"
+
+
 Fields = Mapping[str, Measured | float | str]
 
 
 def scalars(fields: Fields) -> xr.Dataset:
-    """Return a Dataset without dimensions. The first `Measured` gives the `status`."""
+    """Return a Dataset without dimensions. The first `Measured` gives `status` and `cause`."""
     return xr.Dataset({name: ((), np.array(item)) for name, item in _flatten(fields).items()})
 
 
@@ -106,9 +122,9 @@ def series(name: str, rows: Array, **coords: ArrayLike) -> xr.Dataset:
 
 
 def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
-    """Return `value`, `error` and `status` on `quantity`."""
+    """Return `value`, `error`, `status` and `cause` on `quantity`."""
     rows: dict[str, Fields] = {
-        name: {"value": float(one.value), "error": one.error, "status": str(one.status)}
+        name: {"value": float(one.value), "error": one.error, "status": one.status}
         for name, one in results.items()
     }
     return along("quantity", rows)
@@ -116,10 +132,10 @@ def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
 
 def quantities(found: xr.Dataset, prefix: str = "") -> dict[str, Measured]:
     """Undo `by_quantity`, which does not keep the parts of an error apart."""
-    columns = (found[prefix + key].values for key in ("quantity", "value", "error", "status"))
+    columns = (found[prefix + key].values for key in ("quantity", "value", "error"))
     return {
-        str(name): Measured(value, error, status=Status(text))
-        for name, value, error, text in zip(*columns, strict=True)
+        str(name): Measured(value, error, status=read_status(found, f"{prefix}status", at))
+        for at, (name, value, error) in enumerate(zip(*columns, strict=True))
     }
 
 
@@ -130,7 +146,10 @@ def _flatten(fields: Fields) -> dict[str, float | str]:
         if isinstance(item, Measured):
             flat[name], flat[f"{name}_error"] = item.value, item.error
             flat[f"{name}_systematic_error"] = item.systematic
-            flat.setdefault("status", str(item.status))
+            if "status" not in flat:
+                flat |= spell_status(item.status)
+        elif isinstance(item, Status):
+            flat |= spell_status(item, name)
         else:
             flat[name] = item
     return flat

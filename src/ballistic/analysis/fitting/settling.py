@@ -8,6 +8,7 @@ import numpy as np
 
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.status import Status
 
 MIN_P_VALUE = 0.005
 
@@ -23,7 +24,7 @@ class Settled:
     #: How many wider windows did not fit.
     rejected: int
 
-    def measure(self, name: str, misfit: str) -> Measured:
+    def measure(self, name: str, misfit: Status) -> Measured:
         """Return a parameter with its total error, and status `misfit` if no window fits."""
         found = self.fits.measure(name)
         if not self.acceptable:

@@ -5,10 +5,11 @@ This module imports nothing heavy, since reading a config loads it.
 
 import re
 from enum import Enum
+from typing import Self
 
 
 class Cause(Enum):
-    """What a status means to a program. Each lists the headlines that stand for it."""
+    """What a status means to a program. Each lists the headlines that mean it in bare text."""
 
     OK = ("ok",)
     SATURATES = ("saturates",)
@@ -18,6 +19,9 @@ class Cause(Enum):
         "no crossover is seen on one side",
         "too few curves pass the crossover",
         "no power law fits yet",
+        "the crossover lies beyond the lengths counted",
+        "the local exponent still drifts",
+        "too near the transition for this t_max",
     )
     SLOW_CORRECTION = ("the corrections die too slowly",)
     TOO_SHORT = (
@@ -26,6 +30,7 @@ class Cause(Enum):
         "too few usable times",
         "too few usable lengths",
         "the curve is too short",
+        "S is tiny before ln t is large",
         "the tail spans too few periods",
     )
     TOO_FEW = (
@@ -38,6 +43,7 @@ class Cause(Enum):
         "too few impurities outlive the first grid time",
         "too few impurities outlive t_max in a replica",
     )
+    TOO_FEW_VALUES = ("too few curves",)
     CUT_SHORT = ("cut short",)
     POOR_FIT = (
         "no power law with corrections fits",
@@ -62,6 +68,8 @@ class Cause(Enum):
     )
     NOT_BRACKETED = (
         "the values do not bracket a transition",
+        "not located",
+        "the critical point is unknown",
         "outside the compositions sampled",
         "the transition is at the edge of the range",
     )
@@ -71,9 +79,14 @@ class Cause(Enum):
         "no transition seen in range",
     )
     OUT_OF_BUDGET = ("budget exhausted", "too little for a search")
-    IMPOSSIBLE = ("impossible",)
+    IMPOSSIBLE = ("impossible", "not a mixture")
     #: Any other text, such as a status of a user's own kind.
     OTHER = ()
+
+    @property
+    def label(self) -> str:
+        """The name under which tables and datasets store this, such as ``too_short``."""
+        return self.name.lower()
 
     @property
     def is_finding(self) -> bool:
@@ -82,19 +95,38 @@ class Cause(Enum):
         return self in (Cause.OK, Cause.IMPOSSIBLE, *settled)
 
 
-_CAUSES: dict[str, Cause] = {headline: cause for cause in Cause for headline in cause.value}
+_BY_HEADLINE = {headline: cause for cause in Cause for headline in cause.value}
+_BY_LABEL = {cause.label: cause for cause in Cause}
 
 
 class Status(str):
-    """``ok``, or a headline and, after a colon or semicolon, what to do.
+    """``ok``, or a headline and, after a colon or semicolon, what to do; with its `Cause`.
 
-    The text is all that tables and datasets store, so it alone decides the cause.
+    The cause is given as a `Cause`, or as its label from a table or dataset.
+
+    >>> Status("the detector was full", "cut_short").cause.name
+    'CUT_SHORT'
+
+    Only bare text, as in a table without the column `cause`, is known by its headline.
 
     >>> Status("saturates: the concentration tends to a constant").cause.name
     'SATURATES'
     """
 
-    __slots__ = ()
+    __slots__ = ("_cause",)
+    _cause: Cause
+
+    def __new__(cls, text: str, cause: Cause | str | None = None) -> Self:
+        status = super().__new__(cls, text)
+        if not isinstance(cause, Cause):
+            cause = _BY_LABEL.get(cause or "")
+        if cause is None and isinstance(text, Status):
+            cause = text.cause
+        status._cause = cause or _BY_HEADLINE.get(status.headline, Cause.OTHER)
+        return status
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str]]:
+        return type(self), (str(self), self.cause.label)
 
     @property
     def headline(self) -> str:
@@ -102,16 +134,20 @@ class Status(str):
 
     @property
     def cause(self) -> Cause:
-        return _CAUSES.get(self.headline, Cause.OTHER)
+        return self._cause
 
 
-OK = Status("ok")
-SATURATES = Status("saturates: the concentration tends to a constant")
-FASTER = Status("faster than a power: the local exponent keeps rising")
-CROSSOVER = Status("still in a crossover: raise t_max and particles")
-UNMET = Status("still in a crossover: the two nearest velocities have hardly met; raise t_max")
-SLOW_CORRECTION = Status("the corrections die too slowly: raise t_max, or quote a window's slope")
-TOO_SHORT = Status("too few octaves of decay: raise t_max")
-TOO_FEW = Status("counts run out too early: raise particles")
-POOR_FIT = Status("no power law with corrections fits: raise t_max")
-UNCERTAIN = Status("the extrapolation is too uncertain: raise particles and t_max")
+OK = Status("ok", Cause.OK)
+SATURATES = Status("saturates: the concentration tends to a constant", Cause.SATURATES)
+FASTER = Status("faster than a power: the local exponent keeps rising", Cause.FASTER)
+CROSSOVER = Status("still in a crossover: raise t_max and particles", Cause.CROSSOVER)
+UNMET = Status(
+    "still in a crossover: the two nearest velocities have hardly met; raise t_max", Cause.CROSSOVER
+)
+SLOW_CORRECTION = Status(
+    "the corrections die too slowly: raise t_max, or quote a window's slope", Cause.SLOW_CORRECTION
+)
+TOO_SHORT = Status("too few octaves of decay: raise t_max", Cause.TOO_SHORT)
+TOO_FEW = Status("counts run out too early: raise particles", Cause.TOO_FEW)
+POOR_FIT = Status("no power law with corrections fits: raise t_max", Cause.POOR_FIT)
+UNCERTAIN = Status("the extrapolation is too uncertain: raise particles and t_max", Cause.UNCERTAIN)

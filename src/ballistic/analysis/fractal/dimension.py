@@ -10,7 +10,7 @@ from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansa
 from ballistic.analysis.collapse.tails import fit_distance_law
 from ballistic.analysis.fitting.nonlinear import Parameter
 from ballistic.analysis.fitting.result import Measured, by_quantity
-from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.fitting.table import tabulate
 from ballistic.analysis.fractal.point_sets import ESTIMATORS, local_dimensions
 from ballistic.analysis.fractal.survivors import Survivors
@@ -26,8 +26,11 @@ MAX_EXPONENT_ERROR = 0.6
 # The two estimators disagree if they differ by this many times the larger error.
 DISAGREEMENT = 3.0
 NEARER = "raise particles, and add values nearer the critical point with a longer t_max"
-TOO_NOISY = f"too noisy; {NEARER}"
-TOO_FEW = f"fewer than {MIN_VALUES} values have final, well-counted survivors; {NEARER}"
+TOO_NOISY = Status(f"too noisy; {NEARER}", Cause.UNCERTAIN)
+TOO_FEW = Status(
+    f"fewer than {MIN_VALUES} values have final, well-counted survivors; {NEARER}",
+    Cause.TOO_FEW_VALUES,
+)
 
 
 def fit_fractal(
@@ -67,7 +70,7 @@ def fit_fractal(
         if point.control > critical and per_point[point.control]["crossover_length"].status == OK
     ]
     if np.isnan(critical + critical_error):
-        findings = _no_findings("the critical point is unknown")
+        findings = _no_findings(Status("the critical point is unknown", Cause.NOT_BRACKETED))
     elif len(usable) < MIN_VALUES:
         findings = _no_findings(TOO_FEW)
     else:
@@ -98,7 +101,7 @@ def _measure(point: Survivors) -> dict[str, Measured]:
     }
 
 
-def _no_findings(status: str) -> dict[str, Measured]:
+def _no_findings(status: Status) -> dict[str, Measured]:
     dimensions = ("fractal_dimension", *(f"fractal_dimension_{name}" for name in ESTIMATORS))
     names = (*dimensions, "crossover_length_exponent", "density_exponent")
     return dict.fromkeys(names, Measured.unknown(status))
@@ -140,8 +143,10 @@ def _dimension(
     ansatz = Ansatz(table, held, crossover, one_sided=True).searched()
     settled = ansatz.settle(reach <= SHORT_REACH) if ansatz else None
     if settled is None:
-        return Measured.unknown(f"too few usable lengths; {NEARER}")
-    return -settled.measure("slope", f"the counts do not scale within their errors; {NEARER}")
+        return Measured.unknown(Status(f"too few usable lengths; {NEARER}", Cause.TOO_SHORT))
+    return -settled.measure(
+        "slope", Status(f"the counts do not scale within their errors; {NEARER}", Cause.POOR_FIT)
+    )
 
 
 def _combine(first: Measured, second: Measured) -> Measured:
@@ -151,14 +156,15 @@ def _combine(first: Measured, second: Measured) -> Measured:
     status = first.status if first.status != OK else second.status
     value, statistical, systematic = np.average(numbers, axis=0, weights=errors**-2)
     return Measured(value, statistical, systematic, status).unless(
-        np.ptp(numbers[:, 0]) > DISAGREEMENT * errors.max(), f"boxes and gaps disagree; {NEARER}"
+        np.ptp(numbers[:, 0]) > DISAGREEMENT * errors.max(),
+        Status(f"boxes and gaps disagree; {NEARER}", Cause.POOR_FIT),
     )
 
 
 def _point_dataset(
     points: Sequence[Survivors], per_point: dict[float, dict[str, Measured]], vary: str
 ) -> xr.Dataset:
-    names = {name: f"point_{name}" for name in ("quantity", "value", "error", "status")}
+    names = {name: f"point_{name}" for name in ("quantity", "value", "error", "status", "cause")}
     parts = {
         one.control: by_quantity(per_point[one.control]).merge(local_dimensions(one.counts))
         for one in points

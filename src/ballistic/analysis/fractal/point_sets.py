@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ballistic.analysis.fitting.resampling import resample, row_error
 from ballistic.analysis.fitting.result import Measured, by_quantity, series
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.inputs import require
 from ballistic.errors import InputError
 from ballistic.sampling.boxes import BoxTally
@@ -123,7 +124,9 @@ def fit_dimension(counts: xr.Dataset, *, window: tuple[float, float]) -> xr.Data
 
 def _straight_slope(logs: NDArray, lengths: NDArray) -> Measured:
     if np.isnan(logs).any():
-        return Measured.unknown("the counts run out; lower the window or give more points")
+        return Measured.unknown(
+            Status("the counts run out; lower the window or give more points", Cause.TOO_FEW)
+        )
     whole, first, second = (
         np.polyfit(-np.log(lengths[part]), logs[:, part].T, 1)[0]
         for part in (slice(None), slice(len(lengths) // 2 + 1), slice(len(lengths) // 2, None))
@@ -131,7 +134,9 @@ def _straight_slope(logs: NDArray, lengths: NDArray) -> Measured:
     drift = (second - first) / 2
     return Measured.of(whole, systematic=abs(drift[0])).unless(
         abs(drift[0]) > PLATEAU_HALF_WIDTH + 2 * row_error(drift),
-        "no plateau: the slope drifts across the window; move or narrow it",
+        Status(
+            "no plateau: the slope drifts across the window; move or narrow it", Cause.NO_PLATEAU
+        ),
     )
 
 

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured
-from ballistic.analysis.fitting.status import OK
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
 from ballistic.analysis.inputs import present_replicas
 
@@ -20,7 +20,9 @@ MAX_MOVERS_LEFT = 0.005
 # The crossover length is that at which this share of the boxes is occupied.
 CROSSOVER_OCCUPANCY = 0.5
 NEARLY_FULL = 0.99
-OUT_OF_RANGE = "the crossover lies beyond the lengths counted; raise t_max, or move p0"
+OUT_OF_RANGE = Status(
+    "the crossover lies beyond the lengths counted; raise t_max, or move p0", Cause.CROSSOVER
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,9 +55,11 @@ class Survivors:
         moving = alive["velocity"] != 0
         samples = np.column_stack([alive.where(on, 0).sum("velocity") for on in (moving, ~moving)])
         if np.count_nonzero(samples[:, 1]) < 2:
-            return Measured.unknown("too few stationaries survive; raise p0 or particles")
+            return Measured.unknown(
+                Status("too few stationaries survive; raise p0 or particles", Cause.TOO_FEW)
+            )
         share = _measure(lambda means: means[0] / means[1], samples)
-        unfinished = "the survivors are not final; raise t_max or p0"
+        unfinished = Status("the survivors are not final; raise t_max or p0", Cause.NO_PLATEAU)
         return share.unless(share.value > MAX_MOVERS_LEFT, unfinished)
 
     def density(self) -> Measured:

@@ -16,6 +16,7 @@ from ballistic.analysis.fitting.resampling import Array, resample, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.starts import average_windows
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.impurity.survival import exact_survival
 
 #: Times at which fewer probes should be alive have errors too skewed to compare by.
@@ -79,7 +80,9 @@ def compare_survival(direct: xr.Dataset, reference: xr.DataArray) -> dict[str, M
     probes = direct.sizes["replica"] * direct.attrs["particles_per_replica"]
     usable = theirs.mean(axis=0) * probes >= MIN_EXPECTED_PROBES
     if not usable.any():
-        reason = "too few impurities outlive the first grid time; raise particles"
+        reason = Status(
+            "too few impurities outlive the first grid time; raise particles", Cause.TOO_FEW
+        )
         return dict.fromkeys(("survival_ratio", "max_deviation"), Measured.unknown(reason))
     ours, theirs = resample([ours[:, usable], theirs[:, usable]])
     sigmas = np.abs(ours - theirs)[0] / row_error(ours - theirs)
@@ -93,10 +96,16 @@ def slow_exponent(direct: xr.Dataset) -> Measured:
     """Return α in S ~ t^(−α), over the last factor of 16 in t; the one before shows drift."""
     times = direct["time"].to_numpy()[-1] / SLOPE_SPAN ** np.arange(3.0)
     if times[-1] < 1:
-        return Measured.unknown(f"the curve is too short; raise t_max to {SLOPE_SPAN**2} or more")
+        return Measured.unknown(
+            Status(
+                f"the curve is too short; raise t_max to {SLOPE_SPAN**2} or more", Cause.TOO_SHORT
+            )
+        )
     survival = direct["survival"].sel(time=times).transpose("replica", "time").to_numpy()
     if np.count_nonzero(survival[:, 0]) < 0.75 * len(survival):
-        return Measured.unknown("too few impurities outlive t_max in a replica; lower t_max")
+        return Measured.unknown(
+            Status("too few impurities outlive t_max in a replica; lower t_max", Cause.TOO_FEW)
+        )
     late, earlier = (np.diff(np.log(resample([survival])[0])) / math.log(SLOPE_SPAN)).T
     return Measured.of(late, systematic=abs(late[0] - earlier[0]))
 
@@ -113,11 +122,11 @@ def tail_law(replicas: xr.Dataset, w: float) -> dict[str, Measured]:
     (rows,), u, period = resample([late]), np.log(late["time"].to_numpy()), float(log_beta(w))
     names = "log_power", "log_squared_coefficient"
     if not u.size or rows[0, 0] < DEEP_TAIL:
-        reason = "S is tiny before ln t is large; take w nearer to 1"
+        reason = Status("S is tiny before ln t is large; take w nearer to 1", Cause.TOO_SHORT)
         return dict.fromkeys(names, Measured.unknown(reason))
     starts = np.arange(u[-1] - 2 * period, u[np.argmax(rows[0] < TAIL)], -period / 3)[::-1]
     if len(starts) <= MIN_FALLS:
-        reason = "the tail spans too few periods; take w farther from 1"
+        reason = Status("the tail spans too few periods; take w farther from 1", Cause.TOO_SHORT)
         return dict.fromkeys(names, Measured.unknown(reason))
     within = starts[:, None] + period * (np.arange(32) + 0.5) / 32
 
@@ -141,7 +150,9 @@ def tail_law(replicas: xr.Dataset, w: float) -> dict[str, Measured]:
         found = average_windows(windows, [fits.measure(name) for fits in windows])
         # The shortest window has no value to spare, so it cannot test the law.
         chance = max(fits.p_value_with_priors for fits in windows[:-1])
-        return found.unless(chance < SMALLEST_P_VALUE, "the tail follows no such law")
+        return found.unless(
+            chance < SMALLEST_P_VALUE, Status("the tail follows no such law", Cause.POOR_FIT)
+        )
 
     return dict(zip(names, (measure("gamma", np.inf), measure("a", 1e-6)), strict=True))
 
@@ -153,7 +164,9 @@ def collapse_spread(fast: Mapping[float, xr.Dataset]) -> Measured:
     """
     near = {w: replicas.sel(time=slice(1, None)) for w, replicas in fast.items() if w <= NEAR_ONE}
     if len(near) < 2:
-        return Measured.unknown(f"give two or more values of w between 1 and {NEAR_ONE}")
+        return Measured.unknown(
+            Status(f"give two or more values of w between 1 and {NEAR_ONE}", Cause.TOO_FEW_VALUES)
+        )
     axes = [np.log(r["time"].to_numpy()) ** 2 / log_beta(w) for w, r in near.items()]
     curves = [r["survival"].transpose("replica", "time").to_numpy() for r in near.values()]
     start = axes[0][np.argmax(curves[0].mean(axis=0) < DEEP_TAIL)]
@@ -167,7 +180,10 @@ def lifetime_exponent(fast: Mapping[float, xr.Dataset]) -> Measured:
     """Return γ in ⟨t⟩ ∝ β^γ·(ln β)^k as w → 1, with k free and corrections in 1/ln β and 1/β."""
     logs, sample = _near_one(fast, "mean_lifetime")
     if len(logs) < 5 or np.ptp(logs) < math.log(100):
-        reason = f"give five or more w below {NEAR_ONE}, with w − 1 spanning two decades"
+        reason = Status(
+            f"give five or more w below {NEAR_ONE}, with w − 1 spanning two decades",
+            Cause.TOO_FEW_VALUES,
+        )
         return Measured.unknown(reason)
     rivals = [[1 / logs, logs**-2, np.exp(-omega * logs)] for omega in OMEGAS]
     return fit_corrected(sample, {"power": logs, "k": np.log(logs)}, rivals).measure("power")
@@ -177,7 +193,11 @@ def lifetime_exponent_window(fast: Mapping[float, xr.Dataset], low: float, high:
     """Return the slope of a plain straight line through ln⟨t⟩ and ln β, for w in this range."""
     inside = sorted(w for w in fast if low <= w <= high)
     if len(inside) < 2:
-        return Measured.unknown(f"give two or more values of w from {low:.7g} to {high:.7g}")
+        return Measured.unknown(
+            Status(
+                f"give two or more values of w from {low:.7g} to {high:.7g}", Cause.TOO_FEW_VALUES
+            )
+        )
     rows = resample([fast[w]["mean_lifetime"] for w in inside])
     return Measured.of(np.polyfit(log_beta(inside), np.log(rows), 1)[0])
 
@@ -186,7 +206,9 @@ def right_mover_exponent(fast: Mapping[float, xr.Dataset]) -> Measured:
     """Return the power of w − 1 in the chance of death by a right-mover, as w → 1."""
     logs, sample = _near_one(fast, "right_mover_probability")
     if len(logs) < 3:
-        return Measured.unknown(f"give three or more values of w between 1 and {NEAR_ONE}")
+        return Measured.unknown(
+            Status(f"give three or more values of w between 1 and {NEAR_ONE}", Cause.TOO_FEW_VALUES)
+        )
     excess = 2 / np.expm1(logs)  # w − 1
     rivals = [[excess**omega, excess ** (2 * omega)] for omega in OMEGAS]
     return fit_corrected(sample, {"power": np.log(excess)}, rivals).measure("power")

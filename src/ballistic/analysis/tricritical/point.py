@@ -15,7 +15,8 @@ from ballistic.analysis.critical.interpolation import quadratic_terms, unit_disc
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured, series
+from ballistic.analysis.fitting.result import Measured, series, spell_status
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.means import as_replicas, assumptions
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
@@ -24,8 +25,10 @@ PARAMETERS = ("p0", "p_plus")
 OCTAVES = 6
 # A quadratic in two parameters has this many terms.
 FEWEST = 6
-DIES_OUT = "a species dies out; take closer compositions or more particles"
-OUTSIDE = "outside the compositions sampled; move them, or raise particles"
+DIES_OUT = Status("a species dies out; take closer compositions or more particles", Cause.TOO_FEW)
+OUTSIDE = Status(
+    "outside the compositions sampled; move them, or raise particles", Cause.NOT_BRACKETED
+)
 DESCRIPTIONS = {
     "critical": ("composition at the tricritical point", "1"),
     "statistical_error": ("jackknife error over replicas", "1"),
@@ -54,7 +57,7 @@ def tricritical_point(
         On `parameter` (``p0``, ``p_plus``): `critical` and `critical_error`, with its parts
         `statistical_error` and `systematic_error`. On (time, parameter): `apparent` and
         `apparent_error`, the estimate from one octave with its drift left in. The attribute
-        `status` is ``ok``, or says why the value is not to be trusted.
+        `status` is ``ok``, or says why the value is not to be trusted; `cause` names its cause.
     """
     if len(points) < FEWEST:
         raise InputError(f"there are {len(points)} compositions; give {FEWEST} or more")
@@ -72,14 +75,14 @@ def tricritical_point(
     balance = Balance(positions, runs, min(runs[0].meeting_time, times[0] / 2))
     seen = min((one["concentration"] > 0).mean("replica").min() for one in every[: len(points)])
     if len(balance.edges) <= MIN_OCTAVES or seen <= 1 / 2:
-        return no_point(times).assign_attrs(assumed, status=DIES_OUT)
+        return no_point(times).assign_attrs(assumed, **spell_status(DIES_OUT))
     fits, place = balance.extrapolate()
     outside = balance.radius(np.array([one.value for one in place])) > 1
     status = fits.judge(fits.limit().unless(outside, OUTSIDE)).status
     rows = balance.apparent()[0]
     rows[:, balance.radius(rows[0]) > 1] = np.nan
     found = _result(place, rows, balance.edges[1:]).reindex(time=times)
-    return found.assign_attrs(assumed, status=str(status))
+    return found.assign_attrs(assumed, **spell_status(status))
 
 
 def no_point(times: Array) -> xr.Dataset:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import cast
 
-from ballistic.analysis.fitting.status import OK, TOO_FEW
+from ballistic.analysis.fitting.status import OK, TOO_FEW, Cause, Status
 from ballistic.model import Mixture
 from ballistic.model.times import paper_window
 from ballistic.report.claims.evidence import Evidence, Row, by_point
@@ -13,7 +13,9 @@ from ballistic.studies.kinds.curves import CurvesStudy
 
 # A long-time law is judged only this many crossover times into a run.
 CROSSOVER_TIMES = 10
-IN_CROSSOVER = "too near the transition for this t_max: raise it, or move further away"
+IN_CROSSOVER = Status(
+    "too near the transition for this t_max: raise it, or move further away", Cause.CROSSOVER
+)
 
 
 @dataclass(frozen=True, slots=True)

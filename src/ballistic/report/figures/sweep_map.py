@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from ballistic import theory
 from ballistic.analysis.decay.winner import UNDECIDED
-from ballistic.analysis.fitting.status import Cause, Status
+from ballistic.analysis.fitting.result import read_status
+from ballistic.analysis.fitting.status import Cause
 from ballistic.errors import InputError
 from ballistic.report.layout import Layout, spread
 from ballistic.report.numbers import assignments, short_labels
@@ -46,7 +47,8 @@ def sweep_map(
     study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, layout: Layout, fixed: dict[str, Any]
 ) -> Plate:
     """Draw a sweep, from datasets that are sorted and hold only the axes of `layout`."""
-    causes = np.vectorize(lambda text: Status(text).cause, otypes=[object])(fits["status"].values)
+    each = [read_status(fits, at=at).cause for at in range(fits["status"].size)]
+    causes = np.array(each, object).reshape(fits["status"].shape)
     alpha, limiting = fits["alpha"].to_numpy(), np.zeros(causes.shape, bool)
     for cause, limit in LIMITS.items():
         alpha = np.where(causes == cause, limit, alpha)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.model import Mixture, time_grid
 from ballistic.studies.base import OK, Estimate, Source, Study, StudyResult
 from ballistic.studies.grid import ModelGrid
@@ -106,7 +107,7 @@ class MeanFieldStudy(Study, ModelGrid):
         for point in self.grid():
             if point.mixture is None:
                 solved.append(None)
-                status = "not a mixture: the fractions exceed 1"
+                status = Status("not a mixture: the fractions exceed 1", Cause.IMPOSSIBLE)
                 estimates.append(
                     Estimate("alpha_fast", math.nan, math.nan, status, point.parameters)
                 )
@@ -129,9 +130,14 @@ class MeanFieldStudy(Study, ModelGrid):
 def _rows(
     fates: xr.Dataset, groups: Mapping[str, str], parameters: Mapping[str, float]
 ) -> Iterator[Estimate]:
-    from ballistic.analysis.mean_field.fates import POWER_LAW, SATURATES, UNDECIDED
+    from ballistic.analysis.mean_field.fates import FASTER, POWER_LAW, SATURATES, UNDECIDED
 
-    statuses = {POWER_LAW: OK, UNDECIDED: "the local exponent still drifts; raise t_asymptotic"}
+    statuses = {
+        POWER_LAW: OK,
+        SATURATES: Status(SATURATES, Cause.SATURATES),
+        FASTER: Status(FASTER, Cause.FASTER),
+        UNDECIDED: Status("the local exponent still drifts; raise t_asymptotic", Cause.CROSSOVER),
+    }
     for species, group in groups.items():
         one = fates.sel(species=species)
         fate = str(one["fate"].item())

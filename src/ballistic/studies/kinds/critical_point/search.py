@@ -17,7 +17,7 @@ import xarray as xr
 from ballistic.analysis.critical.point import critical_point, slope_gap, two_remain_from
 from ballistic.analysis.curves import Resampled, replica_curves
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
-from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.result import Measured, read_status, spell_status
 from ballistic.analysis.fitting.status import OK, UNMET, Cause, Status
 from ballistic.compute.progress import Standing
 from ballistic.model import MAX_TIME, MIN_TIME
@@ -48,10 +48,12 @@ FASTEST_GAIN = math.sqrt(2)
 # Unasked, a search makes runs this long at most to cover its window or let slow particles meet.
 LONGEST_UNASKED = 2.0**20
 
-NO_TRANSITION = "no transition in range: the same side wins throughout"
-UNCLEAR = "no transition in range that longer runs confirm"
-OUT_OF_BUDGET = "budget exhausted: raise budget, or ask for less"
-CROWDED = "still in a crossover: three or more speeds remain comparable; raise t_max"
+NO_TRANSITION = Status("no transition in range: the same side wins throughout", Cause.NO_TRANSITION)
+UNCLEAR = Status("no transition in range that longer runs confirm", Cause.NO_TRANSITION)
+OUT_OF_BUDGET = Status("budget exhausted: raise budget, or ask for less", Cause.OUT_OF_BUDGET)
+CROWDED = Status(
+    "still in a crossover: three or more speeds remain comparable; raise t_max", Cause.CROSSOVER
+)
 LOST = (Cause.NOT_BRACKETED, Cause.TOO_SHORT, Cause.TOO_FEW)
 
 
@@ -89,7 +91,7 @@ class Search:
     #: What the progress display calls the value that is sought.
     label: str = "critical value"
 
-    status: str = field(default=NO_TRANSITION, init=False)
+    status: Status = field(default=NO_TRANSITION, init=False)
     #: The latest result of `critical_point` that had a value.
     found: xr.Dataset | None = field(default=None, init=False)
     #: The curves at the middle value of that result's run.
@@ -116,8 +118,8 @@ class Search:
         if self.found is None:
             return dict.fromkeys(names, Measured.unknown(self.status))
         found = {name: Measured.read(self.found, name) for name in names}
-        found = {name: replace(one, status=Status(self.status)) for name, one in found.items()}
-        window_status = self.found["window_status"].item()
+        found = {name: replace(one, status=self.status) for name, one in found.items()}
+        window_status = read_status(self.found, "window_status")
         return found | {"alpha_window": found["alpha_window"].unless(True, window_status)}
 
     def standing(self, done: bool) -> Standing:
@@ -199,7 +201,7 @@ class Search:
             for middle in CENTRE_REPLICAS:
                 sampled = yield from self._sample(values, t_max, [middle // 4, middle, middle // 4])
                 found = self._locate(values, sampled[1])
-                if Status(found["status"].item()).cause in LOST:
+                if read_status(found).cause in LOST:
                     misses += 1
                     break
                 misses = 0
@@ -211,7 +213,7 @@ class Search:
                 )
                 self.curves = point_curves(sampled[1]).assign(sampled_value=values[1])
                 if self._done(found, t_max):
-                    self.status = found["status"].item()
+                    self.status = read_status(found)
                     return None
             if misses == MOST_MISSES or t_max >= MAX_TIME:
                 return self._end(UNCLEAR)
@@ -229,8 +231,8 @@ class Search:
         *earlier, low, middle, high = self._runs.values()
         runs, t_min = [run for _, run in (low, middle, high)], min(alone, latest)
         found = critical_point(values, runs, window=self.window, t_min=t_min, earlier=earlier)
-        crowded = alone > latest and Status(found["status"].item()).cause not in LOST
-        return found.assign(status=np.array(CROWDED, dtype=object)) if crowded else found
+        crowded = alone > latest and read_status(found).cause not in LOST
+        return found.assign(spell_status(CROWDED)) if crowded else found
 
     def _without_luck(self, found: xr.Dataset) -> xr.Dataset:
         """Return the result with errors no smaller than those of the step before allow."""
@@ -238,7 +240,7 @@ class Search:
         self._errors = {n: found[n].item() for n in ("critical_value_error", "alpha_error")}
         return found.assign({n: max(self._errors[n], before[n] / FASTEST_GAIN) for n in before})
 
-    def _end(self, status: str) -> None:
+    def _end(self, status: Status) -> None:
         self.status, self.found, self.curves = status, None, None
 
     def _three_values(self, centre: float, flank: float) -> list[float]:

@@ -15,7 +15,7 @@ import xarray as xr
 from ballistic.analysis.cascade.fixed_point import PLATEAU_AFTER_MEETING, FixedPoint, fixed_point
 from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.result import Measured
-from ballistic.analysis.fitting.status import OK, Cause
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.model import MAX_CASCADE_TIME, Distribution
 from ballistic.model.levels import FEWEST_CASCADES, LARGEST_POOL, POOL_RATIO, SMALL_PER_LARGE
 from ballistic.model.times import meeting_time
@@ -41,13 +41,15 @@ PILOT_DECIMALS = 4
 DECIMALS = 5
 
 ALWAYS_GIVEN = ("critical_value", "alpha", "alpha_window", "crossover_exponent")
-LOST = (
+LOST = Status(
     "no transition in range that longer runs confirm: the steering lost hold of the cascades; "
-    "narrow `between`, or use the stream"
+    "narrow `between`, or use the stream",
+    Cause.NO_TRANSITION,
 )
-IRREDUCIBLE = (
+IRREDUCIBLE = Status(
     "the extrapolation is too uncertain: more cascades would not reach the tolerance; "
-    "raise t_max, or ask for less"
+    "raise t_max, or ask for less",
+    Cause.UNCERTAIN,
 )
 
 
@@ -117,7 +119,7 @@ class SteeredSearch(Search):
             else:
                 count = _next_count(count, max(found.error / wanted for found, wanted in missed))
 
-    def _end(self, status: str) -> None:
+    def _end(self, status: Status) -> None:
         self.status, self.outcome = status, None
 
     def _approach(self, value: float, flank: float) -> Steps[float | None]:

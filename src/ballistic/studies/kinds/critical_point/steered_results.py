@@ -12,6 +12,7 @@ from ballistic.analysis.curves import Resampled, replica_curves
 from ballistic.analysis.decay.slopes import octaves, window_line
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars, series
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.text import describe
 from ballistic.model import MAX_TIME, MIN_TIME, Mixture
 from ballistic.sampling import Request
@@ -142,7 +143,9 @@ class _Results:
         """Return the largest gap, in sigmas, between the two methods' slopes over one octave."""
         shared = (times[0] <= self.times) & (self.times <= times[-1])
         if shared.sum() < 2 or not (mean > 0).all():
-            return Measured.unknown("counts run out too early: the stream has no overlap")
+            return Measured.unknown(
+                Status("counts run out too early: the stream has no overlap", Cause.TOO_FEW)
+            )
         # Where the speeds are scaled, the cascade's times need not be on the stream's grid.
         logs = [np.interp(np.log(self.times[shared]), np.log(times), np.log(row)) for row in mean]
         stream = -np.diff(logs) / math.log(2)

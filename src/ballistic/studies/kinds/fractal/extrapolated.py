@@ -6,6 +6,7 @@ from itertools import islice
 
 from ballistic.analysis.collapse import fit_collapse
 from ballistic.analysis.fitting.result import quantities
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.fractal import fit_fractal
 from ballistic.analysis.inputs import block_means
 from ballistic.analysis.means import join_points
@@ -15,7 +16,9 @@ from ballistic.studies.kinds.collapse.family import gather_curves
 from ballistic.studies.kinds.fractal.study import FractalStudy
 from ballistic.studies.values import sweep_values
 
-NOT_LOCATED = "not located; start p0 just above it, or raise pilot_particles"
+NOT_LOCATED = Status(
+    "not located; start p0 just above it, or raise pilot_particles", Cause.NOT_BRACKETED
+)
 
 
 def run_above_critical_point(study: FractalStudy, source: Source, seed: int) -> StudyResult:
@@ -29,7 +32,8 @@ def run_above_critical_point(study: FractalStudy, source: Source, seed: int) -> 
     fitted = fit_fractal(counts, critical=critical.value, critical_error=critical.error)
     rows = Estimate.rows(quantities(fitted), {})
     if critical.status != OK:
-        rows = [replace(row, status=f"p0_critical: {critical.status}") for row in rows]
+        inherited = Status(f"p0_critical: {critical.status}", critical.cause)
+        rows = [replace(row, status=inherited) for row in rows]
     rows += [critical, *beside_exact_point(critical, lambda p0: study.build({"p0": p0}), 0, 1)]
     for p0 in values:
         rows += Estimate.rows(quantities(fitted.sel(p0=p0), "point_"), {"p0": p0})

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.model import MAX_TIME
 from ballistic.sampling import Model, Request
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
@@ -157,7 +158,7 @@ class PhaseDiagram(ModelSettings, Study):
             else:
                 found = search.result.sel(parameter=name)
                 value, error = float(found["critical"]), float(found["critical_error"])
-                status = found.attrs["status"]
+                status = Status(found.attrs["status"], found.attrs["cause"])
             yield (row := Estimate(f"{name}_critical", value, error, status, where))
             if name == "p0":
                 yield from beside_exact_point(row, lambda p0: search.model(p0, (1 - p0) / 2), 0, 1)
@@ -166,7 +167,7 @@ class PhaseDiagram(ModelSettings, Study):
         for name, value in zip(("p0", "p_plus"), heuristic_tricritical(search.v_plus), strict=True):
             yield Estimate(f"{name}_heuristic", value, 0.0, parameters=where)
 
-    def _why_not(self, v_plus: float) -> str:
+    def _why_not(self, v_plus: float) -> Status:
         particles, time = shortest_search(v_plus)
         remedies = []
         if self.particles < particles:
@@ -174,5 +175,7 @@ class PhaseDiagram(ModelSettings, Study):
         if (self.t_max or MAX_TIME) < time:
             remedies.append(f"t_max to {time:.0f}")
         if remedies:
-            return f"too little for a search; raise {' and '.join(remedies)}"
-        return "the search lost the point in noise; try another seed"
+            return Status(
+                f"too little for a search; raise {' and '.join(remedies)}", Cause.OUT_OF_BUDGET
+            )
+        return Status("the search lost the point in noise; try another seed", Cause.UNCERTAIN)

@@ -9,6 +9,7 @@ from ballistic.analysis.cascade.fixed_point import fixed_point
 from ballistic.analysis.cascade.trajectory import Trajectory, log_ratios
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured, scalars
+from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.compute.progress import Standing
 from ballistic.model.levels import POOL_RATIO, SMALL_PER_LARGE
 from ballistic.model.times import meeting_time
@@ -38,7 +39,10 @@ QUANTITIES = (
     "correction_exponent",
 )
 SERIES = {"apparent_alpha": "alpha", "growth_first": "growth_0", "growth_second": "growth_1"}
-LOST = "no transition in range that longer runs confirm: the steering lost hold of a speed"
+LOST = Status(
+    "no transition in range that longer runs confirm: the steering lost hold of a speed",
+    Cause.NO_TRANSITION,
+)
 
 
 class Search:
