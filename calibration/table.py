@@ -9,6 +9,7 @@ A case is a module in ``cases/`` that sets its number of `SEEDS` before it is fi
 The labels in its `LIMITS` lie outside what the estimator promises: they are shown, but not judged.
 """
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -111,6 +112,19 @@ def run_case(name: str, seed: int) -> list[Outcome]:
         Outcome(label, truth, found.value - truth, found.error, found.status == "ok")
         for label, found, truth in results
     ]
+
+
+def kept_run(name: str, seed: int, folder: Path | None) -> list[Outcome]:
+    """Run a case, unless `folder` has that run already."""
+    if folder is None:
+        return run_case(name, seed)
+    path = folder / name / f"{seed}.json"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(".partial")
+        partial.write_text(json.dumps(run_case(name, seed), default=np.generic.item))
+        partial.replace(path)
+    return [Outcome(*fields) for fields in json.loads(path.read_text())]
 
 
 def _study_trial(name: str, seed: int) -> Iterator[tuple[str, Any, float]]:
