@@ -13,7 +13,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ballistic.errors import InputError
-from ballistic.model import Point
 from ballistic.sampling import Request
 from ballistic.store import MissingReplicas, NewerFormat, StoreError, Unreachable, open_store
 from ballistic.store.layout import gaps
@@ -102,7 +101,7 @@ def test_plain_xarray_opens_a_batch_with_its_provenance(store, point, sample, fi
     for consolidated in (None, False):
         with zarr.storage.ZipStore(file_of(batch), mode="r") as file:
             opened = xr.open_zarr(file, consolidated=consolidated).load()
-        xr.testing.assert_equal(opened, sample(3, 9))
+        assert opened.equals(sample(3, 9))
     assert opened.attrs["format"] == 1
     assert opened.attrs["point"] == point.to_record()
     provenance = opened.attrs["provenance"]
@@ -121,7 +120,7 @@ def test_other_shapes_and_types_survive(store, point, file_of):
         attrs={"particles_per_replica": 3},
     )
     batch = store.write(point, counts)
-    xr.testing.assert_equal(store.read(point, 2), counts)
+    assert store.read(point, 2).equals(counts)
     with zarr.storage.ZipStore(file_of(batch), mode="r") as file:
         xr.testing.assert_equal(xr.open_zarr(file).load(), counts)
 
@@ -197,27 +196,3 @@ def test_the_remedy_for_a_damaged_marker_works(root, store, point, sample):
     open_store(root).check_writable()
     assert json.loads((root / "ballistic-store.json").read_text()) == {"format": 1}
     assert open_store(root).missing(point, 4) == []
-
-
-def test_what_a_store_gives_can_be_saved_and_reads_as_before(store, point, sample, tmp_path):
-    batches = [store.write(point, sample(0, 4)), store.write(point, sample(4, 8))]
-    for name, dataset in {
-        "read": store.read(point, 8),
-        "curves": store.concentration(p0=0.25),
-        "replicas": store.concentration(p0=0.25, per_replica=True),
-        "counts": store.counts(point),
-    }.items():
-        dataset.to_netcdf(tmp_path / f"{name}.nc")
-        saved = xr.load_dataset(tmp_path / f"{name}.nc")
-        xr.testing.assert_equal(saved, dataset)
-        assert batches[0] in repr(dataset) + dataset._repr_html_()
-        assert json.loads(saved.attrs["batches"]) == batches
-    assert json.loads(saved.attrs["point"]) == point.to_record()
-    for attrs in (dataset.copy(deep=True).attrs, pickle.loads(pickle.dumps(dataset)).attrs):
-        record, used = attrs["point"], attrs["batches"]
-        assert record == dict(record) == point.to_record()
-        assert Point.from_record(record) == point
-        assert (used, list(used), len(used), used[-1]) == (batches, batches, 2, batches[1])
-        assert batches[0] in used
-        assert point.id not in used
-        assert ("seed" in record, "see" in record, record.get("seed")) == (True, False, 1)

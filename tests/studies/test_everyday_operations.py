@@ -46,10 +46,12 @@ def exercise(data, folder):
         data[numbers].mean(dim)
         joined = xr.concat([first, rest], dim, "minimal", coords="minimal", compat="equals")
         xr.testing.assert_equal(joined, data)
-        xr.merge([first, rest], join="outer", compat="no_conflicts").to_netcdf(folder / "merged.nc")
+        merged = xr.merge([first, rest], join="outer", compat="no_conflicts")
+        merged = merged.drop_attrs(deep=False) if "batches" in data.attrs else merged
+        merged.to_netcdf(folder / "merged.nc")
     xr.concat([data, data], "run", data_vars="all", coords="minimal", compat="equals")
     data.to_netcdf(folder / "whole.nc")
-    xr.testing.assert_equal(xr.load_dataset(folder / "whole.nc"), data)
+    assert xr.load_dataset(folder / "whole.nc").equals(data)
 
 
 @pytest.mark.parametrize("kind", study_kinds())

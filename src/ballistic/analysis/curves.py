@@ -146,7 +146,8 @@ def pool_species(
     values, names = _concentrations(replicas), replicas["species"].to_numpy().tolist()
     members = ([names.index(name) for name in group] for group in groups.values())
     pooled = np.stack([values[:, chosen].mean(axis=1) for chosen in members], axis=1)
-    return xr.Dataset(
+    # The class of a store's dataset knows how to save its attributes.
+    return type(replicas)(
         {"concentration": (("replica", "species", "time"), pooled)},
         coords={"species": np.array(list(groups), dtype=object), "time": replicas["time"].variable},
         attrs=replicas.attrs | {"meeting_time": _meeting_time(replicas)},

@@ -146,8 +146,8 @@ def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
     attribute `particles_per_replica`. The first call for each observable proves its sampler.
     """
     import numpy as np
-    import xarray as xr
 
+    from ballistic.sampling.dataset import Dataset
     from ballistic.sampling.proof import kernel_of, prove
 
     sampler = sampler_for(point.observable)
@@ -160,7 +160,7 @@ def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
     prove(point.observable, kernel_of(point))
     samples = [sampler.sample(point, replica) for replica in range(start, stop)]
     labels = {name: np.asarray(values) for name, values in sampler.coords(point).items()}
-    return xr.Dataset(
+    return Dataset(
         {
             name: (("replica", *dims), np.stack([sample[name] for sample in samples]))
             for name, dims in sampler.dims.items()

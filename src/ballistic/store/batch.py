@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from ballistic.errors import InputError
-from ballistic.store.attributes import JsonList
 from ballistic.store.errors import Conflict, Damaged, NewerFormat
 from ballistic.store.layout import DIGEST_DIGITS, FORMAT, BatchName, spell_runs
 from ballistic.store.packing import Array, pack, read_arrays, read_attributes
@@ -144,7 +143,8 @@ def cover(batches: Iterable[Batch]) -> list[Batch]:
 def join(batches: Sequence[Batch], stop: int | None = None) -> xr.Dataset:
     """Return the replicas below `stop` of a `cover`, each once."""
     import numpy as np
-    import xarray as xr
+
+    from ballistic.sampling.dataset import Dataset
 
     stop = batches[-1].name.stop if stop is None else stop
     parts, used, reached = [], [], 0
@@ -158,8 +158,7 @@ def join(batches: Sequence[Batch], stop: int | None = None) -> xr.Dataset:
         for key, (dims, values) in parts[0].items()
     }
     particles = batches[0].header.particles_per_replica
-    attributes = {"particles_per_replica": particles, "batches": JsonList.of(used)}
-    return xr.Dataset(variables, attrs=attributes)
+    return Dataset(variables, attrs={"particles_per_replica": particles, "batches": used})
 
 
 def _conflict(first: BatchName, second: BatchName) -> Conflict:

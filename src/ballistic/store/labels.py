@@ -65,6 +65,7 @@ def mixture_of(distribution: Distribution) -> Mixture:
 def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
     """Turn what `Store.counts` gives into labelled curves."""
     from ballistic.analysis.curves import mean_curves, replica_curves
+    from ballistic.sampling.dataset import Dataset
 
     record = counts.attrs["point"]
     if "alive" not in counts or counts["alive"].dims != ("replica", "velocity", "time"):
@@ -82,4 +83,4 @@ def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
             )
         curves = mean_curves(curves)
     labels = parameters_of(distribution) | {"variant": variant_of(record)}
-    return curves.assign_attrs(counts.attrs | labels)
+    return Dataset.of(curves).assign_attrs(counts.attrs | labels)

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ballistic.model import Point, whole_number
-from ballistic.store.attributes import JsonRecord
 from ballistic.store.backend import Location
 from ballistic.store.batch import Batch, cover, join
 from ballistic.store.errors import MissingReplicas
@@ -133,8 +132,7 @@ class Store:
         batches = self._load(point_id)
         if not batches:
             raise MissingReplicas(f"the store {self.location} has no intact batch of {point_id}")
-        record = JsonRecord.of(batches[0].header.point)
-        return join(batches).assign_attrs(point_id=point_id, point=record)
+        return join(batches).assign_attrs(point_id=point_id, point=dict(batches[0].header.point))
 
     def concentration(
         self, point: str | Point | None = None, /, *, per_replica: bool = False, **parameters: Any
