@@ -130,13 +130,20 @@ def outcome_name(met, survivor):
 
 
 def check_stream(distribution, spacing, variant, blocks, t_max, seed):
-    chunks = [(np.empty(0), np.empty(0, int))]
+    """Returns how often the stream started again."""
+    passes = []
+
+    def start():
+        passes.append([(np.empty(0), np.empty(0, int))])
+
+    start()
     found = stream.count_fates(
         *(distribution, spacing, variant),
         particles=blocks * BLOCK,
         t_max=t_max,
         seed=np.random.SeedSequence(seed),
-        on_survivors=lambda *chunk: chunks.append(chunk),
+        on_survivors=lambda *chunk: passes[-1].append(chunk),
+        on_restart=start,
     )
 
     velocities, times = with_births(distribution, variant).velocities, np.array(time_grid(t_max))
@@ -164,10 +171,11 @@ def check_stream(distribution, spacing, variant, blocks, t_max, seed):
     living = (birth[:, None] < times) & (death[:, None] >= times)
     alive = [living[species == k].sum(axis=0) for k in range(len(velocities))]
     np.testing.assert_array_equal(found.alive, alive)
-    found_places, found_species = map(np.concatenate, zip(*chunks, strict=True))
+    found_places, found_species = map(np.concatenate, zip(*passes[-1], strict=True))
     np.testing.assert_allclose(found_places, places[living[:, -1]], atol=1e-6)
     if spacing != LATTICE:  # there, the sort above parts those that meet at t_max differently
         np.testing.assert_array_equal(found_species, species[living[:, -1]])
+    return len(passes) - 1
 
 
 @given(models(), st.integers(1, 2), st.sampled_from(time_grid(512)[::-1]), st.integers(0, 1000))
@@ -211,17 +219,27 @@ def test_plain_annihilation_has_the_counts_of_its_own_kernel(mixture):
     np.testing.assert_array_equal(found.alive, count_alive(mixture.distribution, POISSON, **run))
 
 
-def count(p0, variant, particles, t_max, seed=1):
+def count(p0, variant, particles, t_max, seed=1, **sinks):
     run = {"particles": particles, "t_max": t_max, "seed": np.random.SeedSequence(seed)}
-    return stream.count_fates(three(p0), POISSON, variant, **run)
+    return stream.count_fates(three(p0), POISSON, variant, **run, **sinks)
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_guard_that_dies_is_an_error_and_never_a_wrong_count(seed, monkeypatch):
+def test_a_guard_that_dies_never_gives_a_wrong_count(seed, monkeypatch):
+    run, restarts = partial(count, 0, coalescing(a=0.2), 400 * BLOCK, 4096.0, seed), []
+    expected = run()
     monkeypatch.setattr(stream, "guard_depth", lambda cone: 1)
     monkeypatch.setattr(stream, "FIRST_CAPACITY", 16)
+    np.testing.assert_equal(run(on_restart=lambda: restarts.append(1)), expected)
+    assert restarts
     with pytest.raises(BallisticError, match="cannot be counted exactly"):
-        count(0, coalescing(a=0.2), 400 * BLOCK, 4096.0, seed)
+        run(on_survivors=lambda *chunk: None)
+
+
+def test_a_stationary_that_absorbs_a_whole_shield_gives_the_twins_counts(monkeypatch):
+    monkeypatch.setattr(stream, "FIRST_CAPACITY", 16)
+    sturdy = Distribution.of([-1, 0, 1], [0.0997, 0.0003, 0.9]), POISSON, coalescing(beta=1)
+    assert check_stream(*sturdy, 12, 8192.0, 3) > 0
 
 
 def test_memory_does_not_grow_with_the_survivors_in_the_light_cone():

@@ -16,7 +16,7 @@ from ballistic.model import (
     Variant,
     VelocityLaw,
 )
-from ballistic.sampling import Model, sample_replicas
+from ballistic.sampling import Model, make_point, sample_replicas, sampler_for
 from ballistic.sampling.cascade import cascade_point
 from ballistic.sampling.lifetimes import Lifetimes
 from ballistic.sampling.proof import prove
@@ -144,3 +144,16 @@ def test_a_model_proves_its_own_kernel_and_no_other(monkeypatch):
 def test_what_is_not_supported_is_refused_by_name(model, observable, reason):
     with pytest.raises(InputError, match=reason):
         model.check(observable)
+
+
+@pytest.mark.parametrize("observable", ["lifetimes", "collisions", "survivors", "correlations"])
+def test_a_replica_that_starts_again_has_the_counts_of_one_without_guards(observable, monkeypatch):
+    sturdy = Mixture.asymmetric(p0=1e-4, p_plus=0.9).distribution
+    variant = Variant(coalescence=Coalescence(beta=1))
+    point = make_point(sturdy, t_max=1e4, seed=1, variant=variant, observable=observable)
+    passes, prepare = [], stream.prepare
+    monkeypatch.setattr(stream, "prepare", lambda *given: passes.append(1) or prepare(*given))
+    found = sampler_for(observable).sample(point, 0)
+    assert len(passes) > 1
+    monkeypatch.setattr(stream, "guard_depth", lambda cone: 10**9)
+    np.testing.assert_equal(found, sampler_for(observable).sample(point, 0))

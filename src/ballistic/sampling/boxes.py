@@ -16,10 +16,14 @@ class BoxTally:
     def __init__(self, levels: int, window: int) -> None:
         self._levels = levels
         self._window = window
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all points."""
         self._last = np.empty(0)
         # Entry k counts the pairs of neighbours for which the first k lengths qualify.
-        self._parted = np.zeros(levels + 1, dtype=np.int64)
-        self._gaps = np.zeros(levels + 1, dtype=np.int64)
+        self._parted = np.zeros(self._levels + 1, dtype=np.int64)
+        self._gaps = np.zeros(self._levels + 1, dtype=np.int64)
 
     def add(self, positions: NDArray[np.float64]) -> None:
         """Take the next positions, in ascending order."""

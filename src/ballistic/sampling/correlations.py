@@ -84,7 +84,7 @@ class Correlations:
             CONTINUOUS.stream(point, replica, lambda x, v: tally.add(x, np.digitize(v, edges)))
         else:
             bins = np.digitize(point.distribution.velocities, lowest[1:])
-            LONG_LIFETIMES.stream(point, replica, lambda x, species: tally.add(x, bins[species]))
+            LONG_LIFETIMES.stream(point, replica, lambda x, k: tally.add(x, bins[k]), tally.clear)
         return {"window": np.asarray(end - WINDOW_START, np.int64), **tally.counts()}
 
     def known_counts(self) -> KnownCounts:

@@ -51,8 +51,14 @@ class DistanceTally:
         slack: float = 0.0,
     ) -> None:
         self.window, self.density, self.slack = window, density, slack
-        self.bits = np.random.PCG64(seed)
-        self.by_species = [_References(species, np.array(ends) - slack) for _ in range(species)]
+        self.species_count, self.ends, self.seed = species, np.array(ends), seed
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all particles."""
+        species, ends = self.species_count, self.ends
+        self.bits = np.random.PCG64(self.seed)
+        self.by_species = [_References(species, ends - self.slack) for _ in range(species)]
         self.gaps = np.zeros((species, species, len(ends) + 1), np.int64)
         self.survivors, self.references, self.passed = np.zeros((3, species), np.int64)
         self.x, self.species = np.empty(0), np.empty(0, np.int64)

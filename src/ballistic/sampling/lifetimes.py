@@ -80,12 +80,14 @@ class Lifetimes:
         point: Point,
         replica: int,
         on_survivors: Callable[[NDArray[np.float64], NDArray[np.int64]], None] | None = None,
+        on_restart: Callable[[], None] | None = None,
     ) -> NDArray[np.int64]:
         """Simulate one replica and return `alive`.
 
         `on_survivors(positions, species)` sees each counted survivor once, in chunks from left
         to right. Positions are those at `t_max`, from the start of the counted window, whose
         length is close to the replica's particles. Species index the distribution's velocities.
+        A variant's replica may have to start again; `on_restart()` must then forget them all.
         """
         from ballistic.kernels.rules.stream import count_fates
         from ballistic.kernels.stream import count_alive
@@ -97,7 +99,8 @@ class Lifetimes:
             "on_survivors": on_survivors,
         }
         if has_rule(point.spacing, point.variant):
-            return count_fates(point.distribution, point.spacing, point.variant, **run).alive
+            model = point.distribution, point.spacing, point.variant
+            return count_fates(*model, **run, on_restart=on_restart).alive
         return count_alive(point.distribution, point.spacing, **run)
 
 

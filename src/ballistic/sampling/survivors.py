@@ -68,7 +68,7 @@ class Survivors:
         stationary, window = velocities.index(0.0), self._window(point)
         tally = BoxTally(self._levels(point), window)
         alive = LIFETIMES.stream(
-            point, replica, lambda positions, species: tally.add(positions[species == stationary])
+            point, replica, lambda x, species: tally.add(x[species == stationary]), tally.clear
         )
         return {"window": np.asarray(window, np.int64), **tally.counts(), "alive": alive[:, -1]}
 

@@ -5,6 +5,7 @@ counted together with its end, so that no count of the living can be negative.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ from ballistic.model.support import outcomes, with_births
 FIRST_CAPACITY = 4 * BLOCK
 # The particles whose fates are open are scanned again each time, so they may fill only this share.
 MOST_CARRIED = 1 / 4
+# After a guard has died, the replica starts again with shields this many times as deep.
+DEEPENING = 4
 
 
 class Fates(NamedTuple):
@@ -48,6 +51,10 @@ class Fates(NamedTuple):
     collisions: Integers
 
 
+class _GuardDiedError(Exception):
+    """Some fates that were counted as final are not."""
+
+
 def count_fates(
     distribution: Distribution,
     spacing: Spacing,
@@ -57,18 +64,40 @@ def count_fates(
     t_max: float,
     seed: np.random.SeedSequence,
     on_survivors: SurvivorSink | None = None,
+    on_restart: Callable[[], None] | None = None,
 ) -> Fates:
-    """Simulate a whole number of blocks of sites. Velocities are those of `with_births`."""
+    """Simulate a whole number of blocks of sites. Velocities are those of `with_births`.
+
+    No depth of shields is safe under every rule: one stationary may absorb a whole light cone of
+    movers. So if a guard dies, the same sites are simulated again behind deeper shields.
+    `on_restart` must then make `on_survivors` forget what it has seen.
+    """
     times, distribution = time_grid(t_max), with_births(distribution, variant)
     if particles % BLOCK or times[-1] != t_max:
         raise ValueError(f"particles must be a multiple of {BLOCK}, and t_max a grid time")
     count, cone = len(distribution.velocities), distribution.span * t_max
-    tally = Tally.empty(len(times), count, len(outcomes(spacing, variant)))
-    sites, rule = prepare(particle_source(distribution, spacing, seed), distribution, variant, seed)
-    shields = _shields(rule, variant) / max(guard_depth(cone), 1)
-    stream = _Stream(sites, rule, t_max, tally, shields, on_survivors)
+    depth = max(guard_depth(cone), 1)
+    while True:
+        tally = Tally.empty(len(times), count, len(outcomes(spacing, variant)))
+        source = particle_source(distribution, spacing, seed)
+        sites, rule = prepare(source, distribution, variant, seed)
+        stream = _Stream(sites, rule, t_max, tally, _shields(rule, variant) / depth, on_survivors)
+        try:
+            return _run(stream, particles // BLOCK, cone)
+        except _GuardDiedError:
+            depth *= DEEPENING
+        if on_restart:
+            on_restart()
+        elif on_survivors:
+            raise BallisticError(
+                "a survivor that was passed to on_survivors died after all, so this replica cannot "
+                "be counted exactly in one pass; give on_restart too"
+            )
 
-    blocks = particles // BLOCK
+
+def _run(stream: "_Stream", blocks: int, cone: float) -> Fates:
+    """Count a window of this many blocks."""
+    rule, tally = stream.rule, stream.tally
     while blocks:
         blocks -= stream.advance(blocks, math.inf, tally)
     stream.window_end = 0.0
@@ -78,7 +107,7 @@ def count_fates(
         stream.advance(UNLIMITED, far_enough, uncounted)
 
     losses = _deaths(tally.collisions, rule.triples)
-    losses[:, rule.rest] -= tally.births[: len(times)]
+    losses[:, rule.rest] -= tally.births[: len(losses)]
     lifetimes = np.vstack([losses[1:], stream.survivors])
     alive = np.cumsum(lifetimes[::-1], axis=0)[::-1]
     return Fates(np.ascontiguousarray(alive.T), np.moveaxis(tally.collisions, 0, -1))
@@ -195,10 +224,7 @@ class _Stream:
         size, logged = resolve(self.rule, self.gas, size, -math.inf, high, self.t_max, space)
         _count(self.rule, space.log, logged, self.window_start, self.window_end, self.tally)
         if self.guard is not None and (not size or self.gas.label[0] != self.guard):
-            raise BallisticError(
-                "a particle shielded by many survivors was annihilated, so this replica cannot be "
-                "counted exactly; use another seed, and report this as a bug"
-            )
+            raise _GuardDiedError
         return size
 
     def _choose_guard(self) -> int | None:
