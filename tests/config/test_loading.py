@@ -267,7 +267,7 @@ def test_a_machine_file_may_have_its_heading_or_not(load, indent):
     ("text", "says"),
     [
         ("machine:\n  wokers: 8", "line 2: unknown key 'wokers'; did you mean 'workers'"),
-        ("cluster: SLURM", "line 1: cluster is 'SLURM': did you mean 'slurm'"),
+        ("cluster: SLURN", "line 1: cluster is 'SLURN': did you mean 'slurm'"),
         ("cluster: condor", "choose from local, existing, slurm, pbs, sge, lsf$"),
         ("tls: {ca: a}", "unknown key 'tls.ca'; choose from ca_file"),
         ("batch_seconds: 0,5", "decimal comma"),

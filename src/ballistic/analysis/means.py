@@ -15,6 +15,7 @@ import xarray as xr
 from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array
 from ballistic.analysis.text import with_plain_text
 from ballistic.errors import InputError
+from ballistic.model.choices import choose
 
 Correlations = Literal["auto", "shared", "independent"]
 
@@ -52,8 +53,7 @@ def as_replicas(
     curves = as_dataset(curves)
     if "replica" in curves.dims:
         return curves
-    if correlations not in ("auto", *ASSUMPTIONS):
-        raise InputError(f"correlations is {correlations!r}; give auto, shared or independent")
+    correlations = choose("correlations", correlations, ("auto", *ASSUMPTIONS))
     curves = _checked(curves)
     mean, error = (curves[name].to_numpy() for name in VALUES)
     if correlations == "auto":

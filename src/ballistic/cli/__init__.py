@@ -25,9 +25,9 @@ class _Version(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of every command."""
-    from ballistic.cli import init, plan, rebuild, run, show, step, store
+    from ballistic.cli import init, options, plan, rebuild, run, show, step, store
 
-    parser = argparse.ArgumentParser(
+    parser = options.Parser(
         prog="ballistic",
         description="Simulate and analyse ballistic annihilation on a line.",
         epilog="To begin: ballistic init, then ballistic run config.yaml",

@@ -1,8 +1,20 @@
 """Options that several commands share."""
 
 import argparse
+from functools import partial
+from typing import Any
 
+from ballistic.model.choices import respelt
 from ballistic.surroundings.limits import usable_cores
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes every choice in any letter case. The parsers of subcommands inherit its class."""
+
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        if "choices" in options:
+            options.setdefault("type", partial(respelt, choices=options["choices"]))
+        return super().add_argument(*names, **options)
 
 
 def add_cores(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +35,7 @@ def add_machine(parser: argparse.ArgumentParser) -> None:
 
 
 def _cores(text: str) -> int:
-    if text == "all":
+    if respelt(text, ["all"]) == "all":
         return usable_cores()
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(

@@ -5,9 +5,18 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ballistic.compute.amounts import read_memory, read_walltime
+from ballistic.model.choices import respelt_field
 
 QUEUE_SYSTEMS = ("slurm", "pbs", "sge", "lsf")
 MAX_WORKERS = 10_000
@@ -57,6 +66,8 @@ Walltime = Annotated[str, _in_dialect(read_walltime, str)]
 
 class _Group(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    _any_case = field_validator("*", mode="before")(classmethod(respelt_field))
 
 
 class Tls(_Group):

@@ -13,6 +13,7 @@ from ballistic.config.document import Node
 from ballistic.config.model import Config
 from ballistic.config.suggestions import choose_from, closest
 from ballistic.errors import InputError
+from ballistic.model.choices import respelt
 from ballistic.studies import Study, study_class, study_kinds
 from ballistic.studies.model_settings import ModelSettings
 from ballistic.studies.values import Range, read_number
@@ -149,7 +150,7 @@ def _label(study: Any, index: int) -> str:
 
 
 def _study_model(study: Any) -> type[BaseModel]:
-    kind = study.get("kind") if isinstance(study, Mapping) else None
+    kind = respelt(study.get("kind"), study_kinds()) if isinstance(study, Mapping) else None
     return study_class(kind) if kind in study_kinds() else Study
 
 

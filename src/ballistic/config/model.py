@@ -18,6 +18,7 @@ from pydantic import (
 
 from ballistic.compute.machine import Machine
 from ballistic.config.suggestions import choose_from, closest
+from ballistic.model.choices import respelt
 from ballistic.store.backend import backend_for
 from ballistic.store.layout import BATCHES, MARKER, SET_ASIDE
 from ballistic.studies import Study, study_class, study_kinds
@@ -88,7 +89,7 @@ def _read_study(value: Any) -> Study:
             if closest(str(key), ["kind"]):
                 raise _refuse((key,), value[key], "this key is unknown; did you mean 'kind'?")
         raise ValueError(f"`kind` is missing; choose from {', '.join(kinds)}")
-    if value["kind"] not in kinds:
+    if respelt(value["kind"], kinds) not in kinds:
         remedy = choose_from(str(value["kind"]), kinds)
         raise _refuse(("kind",), value["kind"], f"there is no such kind; {remedy}")
     return study_class(value["kind"]).model_validate(dict(value))

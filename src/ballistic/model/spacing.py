@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ballistic.errors import InputError
 from ballistic.model.canonical import canonical
+from ballistic.model.choices import choose
 
 LAWS = ("poisson", "uniform", "gamma", "lattice")
 # Below this shape, many gaps are too small for a double-precision position to resolve.
@@ -19,8 +20,7 @@ class Spacing:
     shape: float | None = None
 
     def __post_init__(self) -> None:
-        if self.law not in LAWS:
-            raise InputError(f"the law of gaps is {self.law!r}; choose from {', '.join(LAWS)}")
+        object.__setattr__(self, "law", choose("the law of gaps", self.law, LAWS))
         if self.law != "gamma":
             if self.shape is not None:
                 raise InputError(f"the {self.law} law has no shape; remove it or choose gamma")

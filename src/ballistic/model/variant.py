@@ -7,6 +7,7 @@ from typing import Self
 
 from ballistic.errors import InputError
 from ballistic.model.canonical import canonical, whole_number
+from ballistic.model.choices import choose
 from ballistic.model.distribution import FRACTION_DECIMALS
 
 TRIPLE_RULES = ("all-vanish", "one-survives")
@@ -84,10 +85,7 @@ class VelocityLaw:
     mu: float | None = None
 
     def __post_init__(self) -> None:
-        if self.law not in VELOCITY_LAWS:
-            raise InputError(
-                f"the law of velocities is {self.law!r}; choose from {', '.join(VELOCITY_LAWS)}"
-            )
+        object.__setattr__(self, "law", choose("the law of velocities", self.law, VELOCITY_LAWS))
         if self.law != "power":
             if self.mu is not None:
                 raise InputError(f"the {self.law} law has no mu; remove it or choose power")
@@ -110,8 +108,8 @@ class Variant:
     velocity_law: VelocityLaw | None = None
 
     def __post_init__(self) -> None:
-        if self.triple not in (None, *TRIPLE_RULES):
-            raise InputError(f"triple is {self.triple!r}; choose from {', '.join(TRIPLE_RULES)}")
+        if self.triple is not None:
+            object.__setattr__(self, "triple", choose("triple", self.triple, TRIPLE_RULES))
 
     def options(self) -> dict[str, float]:
         """Return the variant as named numbers.

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 from ballistic.errors import InputError
 from ballistic.model import MAX_TIME, Distribution, Point, Spacing
+from ballistic.model.choices import choose
 from ballistic.sampling.proof import KnownCounts
 from ballistic.sampling.replicas import make_point, replica_seed
 
@@ -35,6 +36,7 @@ def bullets_point(bullets: int, seed: int, speed_law: SpeedLaw = "uniform") -> P
     """Return the point of one size of volley. Its `distribution` and `t_max` only hold a place."""
     if not 2 <= bullets <= MAX_BULLETS:
         raise InputError(f"bullets is {bullets!r}; give a number from 2 to {MAX_BULLETS:,}")
+    speed_law = choose("speed_law", speed_law, get_args(SpeedLaw))
     return make_point(
         Distribution.of([1], [1]),
         t_max=MAX_TIME,

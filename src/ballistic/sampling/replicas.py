@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -22,6 +23,7 @@ from ballistic.model import (
     last_grid_time,
     whole_number,
 )
+from ballistic.model.choices import respelt
 from ballistic.model.support import check_variant, departures, with_births
 
 if TYPE_CHECKING:
@@ -72,11 +74,17 @@ def sampler_for(observable: str) -> Sampler:
         raise BallisticError(f"this release cannot sample {observable!r}; upgrade it") from error
 
 
+@cache
+def _modules() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(import_module(__package__).__path__)]
+
+
 def check_supported(
     distribution: Distribution, spacing: Spacing, variant: Variant, observable: str = "lifetimes"
 ) -> str:
     """Return the observable that serves a model, or raise `InputError` with the reason."""
     check_variant(distribution, spacing, variant)
+    observable = respelt(observable, _modules())
     if variant.velocity_law and observable == "lifetimes":
         return "continuous"
     for name in departures(spacing, variant):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ballistic.errors import InputError
 from ballistic.model import MAX_CASCADE_TIME, Distribution, Point, last_grid_time
+from ballistic.model.choices import respelt
 from ballistic.store.batch import Header
 from ballistic.store.labels import PARAMETERS, parameters_of, variant_of
 from ballistic.store.layout import BatchName, count_distinct
@@ -155,7 +156,7 @@ def _same(stored: Any, wanted: Any) -> bool:
             return math.isclose(stored, wanted, rel_tol=1e-11, abs_tol=1e-11)
     except TypeError:
         return False
-    return bool(stored == wanted)
+    return bool(stored == respelt(wanted, [stored]))
 
 
 def _not_one(rows: Sequence[Row], asked: str, location: str) -> str:

@@ -4,6 +4,7 @@ import pkgutil
 from functools import cache
 from importlib import import_module
 
+from ballistic.model.choices import choose
 from ballistic.studies import kinds
 from ballistic.studies.base import Estimate, InProcess, Source, Study, StudyResult
 
@@ -18,6 +19,7 @@ def study_kinds() -> list[str]:
 @cache
 def study_class(kind: str) -> type[Study]:
     """Return the class of one of `study_kinds`."""
+    kind = choose("kind", kind.replace("_", "-"), study_kinds())
     module = import_module(f"{kinds.__name__}.{kind.replace('-', '_')}")
     (found,) = (
         value

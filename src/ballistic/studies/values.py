@@ -15,10 +15,12 @@ from pydantic import (
     Field,
     TypeAdapter,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
 from ballistic.model import MAX_CASCADE_TIME, MAX_TIME, MIN_TIME, canonical
+from ballistic.model.choices import respelt_field
 from ballistic.model.mixture import check_epsilon
 
 MAX_GRID_POINTS = 100_000
@@ -27,7 +29,7 @@ MAX_NAME_BYTES = 120
 
 
 class Settings(BaseModel):
-    """A frozen group of settings that refuses unknown keys."""
+    """A frozen group of settings that refuses unknown keys, and takes choices in any case."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -36,6 +38,8 @@ class Settings(BaseModel):
         serialize_by_alias=True,
         coerce_numbers_to_str=True,
     )
+
+    _any_case = field_validator("*", mode="before")(classmethod(respelt_field))
 
 
 def read_number(value: Any) -> float:

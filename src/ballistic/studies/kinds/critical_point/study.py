@@ -85,8 +85,8 @@ class CriticalPointStudy(ModelSettings, Study):
     @classmethod
     def _flat_name(cls, given: str) -> str:
         """Take coalescence.b and b for coalescence_b, and spacing.shape for shape."""
-        name = re.sub(r"^(spacing|velocity_law)\.", "", given).replace("clusters.", "cluster_")
-        name = name.replace(".", "_")
+        name = re.sub(r"^(spacing|velocity_law)\.", "", given.casefold())
+        name = name.replace("clusters.", "cluster_").replace(".", "_")
         name = f"coalescence_{name}" if f"coalescence_{name}" in CHANCES else name
         if name == "mu":
             raise ValueError("continuous velocities have no rival species; sweep mu in `curves`")
