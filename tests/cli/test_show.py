@@ -53,7 +53,8 @@ def test_csv_json_and_pandas_keep_every_digit(show):
     rows = list(csv.DictReader(show("--format", "csv").splitlines()))
     found = json.loads(show("--format", "json"), parse_constant=pytest.fail)
     frame = ballistic.load("results").estimates
-    assert list(rows[0]) == list(frame) == ["study", "w", "quantity", "value", "error", "status"]
+    columns = ["study", "w", "quantity", "value", "error", "status", "cause"]
+    assert list(rows[0]) == list(frame) == columns
     assert float(rows[0]["value"]) == found[0]["value"] == frame.value[0] == 0.35748
     assert len(rows) == len(found) == len(frame) == 5
     assert found[2]["value"] is None

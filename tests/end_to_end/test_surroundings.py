@@ -104,9 +104,9 @@ def test_results_from_a_clock_that_was_ahead_are_built_on(project):
 
 def test_a_failed_report_leaves_the_earlier_one(project):
     before = (project.results / "report.html").read_bytes()
-    next(project.results.glob("é/*.png")).write_bytes(b"damaged")
-    next(project.results.glob(".ballistic/.reported-*")).unlink()
-    assert "a figure cannot be read" in project.run(status=1)
+    (project.results / ".ballistic" / "report-manifest.json").unlink()
+    (project.results / ".report.html.part").mkdir()
+    assert "report.log" in project.run(status=1)
     assert (project.results / "report.html").read_bytes() == before
 
 

@@ -124,14 +124,11 @@ def test_a_new_value_and_more_particles_cost_only_what_is_new(project):
 
 def test_a_fit_window_or_a_smaller_budget_redoes_only_the_analysis(project):
     project.write(SWEEP | {"fit_window": [8, 128]}, OTHER | {"particles": 9 * REPLICA})
-    (project.results / "other" / ".figures").write_text("dropped.png\n")
-    for name in "dropped.png", "mine.png":
-        (project.results / "other" / name).touch()
+    (project.results / "other" / "mine.png").touch()
     with expect(project, everything("sweep-é", "other")):
         project.run()
     assert project.record("sweep-é")["study"]["fit_window"] == [8, 128]
     assert_as_without_a_store(project, 1)
-    assert not (project.results / "other" / "dropped.png").exists()
     assert (project.results / "other" / "mine.png").exists()
 
 
@@ -213,7 +210,7 @@ def test_every_study_finds_a_rule_whatever_its_datasets(new_project):
     rates = {"name": "a.b", "kind": "mean-field"}
     project.write(rates, rates | {"name": "a-b", "closed_forms": True})
     target = "results/a-b/closed_forms.zarr/zarr.json"
-    assert "analyse_mean_field_1" in project.snakemake("--dry-run", "--", target)
+    assert "solve_mean_field" in project.snakemake("--dry-run", "--", target)
 
 
 def test_a_study_that_cannot_be_simulated_spares_the_others(project):

@@ -42,12 +42,11 @@ def test_a_result_is_read_back_exactly(folder, study):
 def test_other_programs_can_read_the_files(folder):
     record = json.loads((folder / "provenance.json").read_bytes())
     assert json.loads(xr.open_zarr(folder / "curves.zarr").attrs["provenance"]) == record
-    assert (
-        (folder / "estimates.csv").read_bytes().startswith(b"p0,law,quantity,value,error,status\n")
-    )
+    heading = (folder / "estimates.csv").read_text().splitlines()[0]
+    assert heading == "p0,law,quantity,value,error,status,cause"
 
 
 def test_a_damaged_folder_gets_a_remedy(folder):
     (folder / "provenance.json").write_text("{")
-    with pytest.raises(BallisticError, match="delete that study's folder"):
+    with pytest.raises(BallisticError, match=r"provenance.json is altered.*run its config again"):
         read_output(folder)

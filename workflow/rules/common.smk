@@ -1,16 +1,11 @@
-def simulated(wildcards):
-    return ancient(RUN.simulated(wildcards))
+def step(arguments):
+    """Return the command of a step, which notes its exit status beside its receipt.
 
-
-def analysis_outputs(kind):
-    files = RUN.analysis_files(kind)
-    return {
-        "datasets": files["datasets"],
-        "provenance": report(files["provenance"], category="{study}"),
-        "estimates": report(files["estimates"], category="{study}"),
-    }
-
-
-def studies_to_analyse():
-    jobs = workflow.dag.needrun_jobs()
-    return [job.wildcards.study for job in jobs if "estimates" in job.output.keys()]
+    RUN.begin sets the variables.
+    """
+    return (
+        ": >{output.receipt}.status; trap 'echo $? >{output.receipt}.status' EXIT; "
+        'PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -m ballistic step '
+        + arguments
+        + " --cores {threads} --log {log:q}"
+    )

@@ -1,13 +1,14 @@
+# Completes a study's draft and swaps it in. It goes first, so that no draft waits long.
 rule draw_figures:
     input:
-        RUN.analysed,
+        RUN.receipt("analyse", "{study}"),
     output:
-        stamp=f"{RUN.folder}/{{study}}/{RUN.figures_stamp}",
-        figures=f"{RUN.folder}/{{study}}/figures.json",
+        receipt=RUN.receipt("draw", "{study}"),
     log:
-        f"{RUN.folder}/{{study}}/draw.log",
+        RUN.log("draw", "{study}"),
+    priority: 1
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/steps.yaml"
     shell:
-        f"{STEP} draw {{output.stamp:q}} --log {{log:q}}"
+        step("draw {wildcards.study:q}")

@@ -1,32 +1,25 @@
-# Snakemake deletes a rule's outputs before it runs. The step replaces report.html only once the
-# new one is whole, and declares a copy.
 rule write_report:
     input:
-        ancient(RUN.simulation_stamps()),
-        RUN.study_files(),
+        RUN.receipts("draw"),
     output:
-        stamp=RUN.report_stamp,
-        page=report(f"{RUN.folder}/.ballistic/report.html", category="Report"),
+        receipt=RUN.receipt("report"),
+        page=report(RUN.receipt("report.html"), category="Report"),
     log:
-        f"{RUN.folder}/.ballistic/report.log",
+        RUN.log("report"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/steps.yaml"
     shell:
-        f"{STEP} report {{output.stamp:q}} --log {{log:q}}"
+        step("report")
 
 
-# Runs only when report.html is named as a target.
-rule copy_report:
+# Lets a file of the results be named as a target. The steps have put it in place by the time this
+# rule runs, and `update` keeps Snakemake from deleting it.
+rule reach_file:
     input:
-        stamp=rules.write_report.output.stamp,
-        page=rules.write_report.output.page,
+        RUN.makers_of,
     output:
-        f"{RUN.folder}/report.html",
-    log:
-        f"{RUN.folder}/.ballistic/copy.log",
+        update("{file}"),
+    wildcard_constraints:
+        file=RUN.target_files(),
     localrule: True
-    conda:
-        ENVIRONMENT
-    shell:
-        "cp {input.page:q} {output:q} 2>{log:q}"

@@ -2,12 +2,12 @@
 # no output, because Snakemake deletes outputs. All rules are local: only Dask submits to a queue.
 rule simulate:
     output:
-        [touch(stamp) for stamp in RUN.to_simulate],
+        receipt=RUN.receipt("simulate"),
     log:
-        f"{RUN.folder}/.ballistic/simulate.log",
+        RUN.log("simulate"),
     localrule: True
     conda:
-        ENVIRONMENT
+        "../envs/steps.yaml"
     threads: workflow.cores
     shell:
-        f"{STEP} simulate --cores {{threads}} --log {{log:q}}"
+        step("simulate")

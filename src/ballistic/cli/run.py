@@ -1,23 +1,29 @@
 """``ballistic run``: the Snakemake workflow, from any folder."""
 
+from __future__ import annotations
+
 import argparse
 import gc
-import json
-import logging
 import os
-import re
 import shlex
 import signal
+import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ballistic.cli.options import add_cores, add_machine
-from ballistic.cli.steps_bar import StepsBar
+from ballistic.cli.steps_bar import steps_bar
 from ballistic.errors import BallisticError
+from ballistic.surroundings.failures import check_folder, explain
 from ballistic.surroundings.settings import variables
+
+if TYPE_CHECKING:
+    from ballistic.config import Config
+    from ballistic.pipeline.currency import Needs
 
 
 def register(commands: Any) -> None:
@@ -33,62 +39,56 @@ def register(commands: Any) -> None:
     parser.set_defaults(handler=_run, prints_its_result=False)
 
 
-class _Digest(logging.Filter):
-    """Keeps Snakemake's chatter off the screen, and notes from it how the run went."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.failed_logs: list[str] = []
-        self.interrupted = False
-        self.bar = StepsBar()
-        self.signal: int | None = None
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        text = str(record.msg)
-        self.interrupted |= "on user request" in text
-        if hasattr(record, "done") and hasattr(record, "total"):
-            self.bar.show(record.done, record.total)
-        if text.startswith("Error in rule"):
-            self.failed_logs += getattr(record, "log", [])
-        # The shell either is the step, or reports its signal as a status above 128.
-        if killed := re.search(r"died with <Signals\.\w+: (\d+)>|exit status (1[345]\d)", text):
-            number = int(killed[1] or killed[2]) % 128
-            self.signal = self.signal if number == signal.SIGINT else number
-        # A step that fails has already given its reason.
-        repeats = self.failed_logs or self.interrupted or "CalledProcessError" in text
-        return record.levelno >= logging.WARNING and not repeats
-
-
 def _run(args: argparse.Namespace) -> int:
+    from ballistic.pipeline.currency import find_needs
     from ballistic.pipeline.ownership import follow_caller
     from ballistic.pipeline.workflow import load_run_config
 
     follow_caller()
-    config = load_run_config(args.config, args.machine)  # bad input need not wait for Snakemake
-    gc.set_threshold(100_000)  # a run with nothing to do is mostly imports
-
-    digest = _Digest()
-    with _scratch_folder(Path(config.results)) as scratch, closing(digest.bar):
-        succeeded = _snakemake(args, scratch, digest)
+    gc.set_threshold(100_000)  # a short run is mostly imports
+    config = load_run_config(args.config, args.machine)
+    results = Path(config.results)
+    needs = find_needs(config, results, force=args.force)
+    if args.dry_run:
+        print("\n".join(_describe(config, needs)))
+        return 0
+    if needs.report:
+        for need in *needs.studies.values(), needs.report:
+            if need.damage:
+                print(f"ballistic: {need.reason}; making it again", file=sys.stderr)
+        check_folder(results)
+        with _scratch_folder(results) as scratch:
+            _carry_out(config, needs, scratch, cores=args.cores, force=args.force)
     gc.freeze()
-    if digest.interrupted:
-        raise KeyboardInterrupt
-    if not succeeded and digest.signal is not None:
-        raise BallisticError(
-            f"a step was ended by a signal ({signal.strsignal(digest.signal)}), most often for "
-            "passing a limit on memory or CPU time; raise it or lower --cores, and run again"
-        )
-    if not succeeded:
-        logs = ", ".join(dict.fromkeys(digest.failed_logs)) or "the messages above"
-        raise BallisticError(f"the run did not finish; see {logs}")
-    if not args.dry_run:
-        _conclude(Path(config.results), [study.name for study in config.studies])
+    _conclude(results, [study.name for study in config.studies])
     return 0
 
 
+def _jobs(config: Config, needs: Needs) -> Counter[str]:
+    """Count the jobs of each rule."""
+    from ballistic.pipeline.workflow import analysis_rules
+
+    rules, stale = analysis_rules(config), needs.to_analyse()
+    jobs = Counter(simulate=int(bool(stale)))
+    jobs.update(rules[study.kind] for study in config.studies if study.name in stale)
+    jobs.update(draw_figures=len(needs.studies), write_report=int(bool(needs.report)))
+    return +jobs
+
+
+def _describe(config: Config, needs: Needs) -> Iterator[str]:
+    if needs.report is None:
+        yield "Nothing to be done: the results are up to date."
+        return
+    yield from (f"{need.step} {name}: {need.reason}" for name, need in needs.studies.items())
+    yield f"report: {needs.report.reason}\n"
+    jobs = _jobs(config, needs)
+    for rule, count in ("rule", "jobs"), *jobs.items():
+        yield f"{rule:{max(map(len, jobs))}}  {count:>4}"
+
+
 def _conclude(results: Path, names: list[str]) -> None:
+    from ballistic.pipeline.currency import REPORT
     from ballistic.pipeline.tables import read_tables, summary
-    from ballistic.pipeline.workflow import REPORT
 
     print(summary(read_tables({name: results / name for name in names})), end="\n\n")
     for name in names:
@@ -102,7 +102,9 @@ def _conclude(results: Path, names: list[str]) -> None:
 @contextmanager
 def _scratch_folder(results: Path) -> Iterator[Path]:
     """Yield a folder for this run, under `results` if the system has no place for one."""
-    from ballistic.pipeline.workflow import STATE
+    import fcntl
+
+    from ballistic.studies.outputs.layout import STATE
 
     try:
         parent = tempfile.gettempdir()
@@ -113,48 +115,61 @@ def _scratch_folder(results: Path) -> Iterator[Path]:
         variables({"TMPDIR": parent}),
         tempfile.TemporaryDirectory(prefix="ballistic-", ignore_cleanup_errors=True) as folder,
     ):
-        yield Path(folder)
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            with suppress(OSError):  # systemd clears old temporary folders, but no locked one
+                fcntl.flock(descriptor, fcntl.LOCK_SH)
+            yield Path(folder)
+        finally:
+            os.close(descriptor)
 
 
-def _snakemake(args: argparse.Namespace, scratch: Path, digest: _Digest) -> bool:
-    from unittest.mock import patch
+def _carry_out(config: Config, needs: Needs, scratch: Path, *, cores: int, force: bool) -> None:
+    """Have Snakemake run the steps, and if it fails, tell from their receipts why."""
+    from ballistic.pipeline.receipts import Receipts
+    from ballistic.studies.outputs.manifest import write_json
 
-    from snakemake.cli import args_to_api, parse_args
-    from snakemake.logging import logger
-    from snakemake.workflow import Workflow
+    receipts, file = Receipts(scratch / "receipts"), scratch / "config.json"
+    receipts.folder.mkdir()
+    write_json(file, config.model_dump(mode="json"))
+    keys = {"file": str(file), "start": str(Path.cwd()), "force": force, "receipts": "receipts"}
+    try:
+        with steps_bar(receipts, _jobs(config, needs).total()):
+            _snakemake(scratch, cores, keys)
+    except Exception as error:
+        steps = list(receipts.statuses())
+        if steps and not receipts.orders.exists():
+            raise KeyboardInterrupt from None
+        if number := receipts.fatal_signal():
+            raise BallisticError(
+                f"a step was ended by a signal ({signal.strsignal(number)}), most often for "
+                "passing a limit on memory or CPU time; raise it or lower --cores, and run again"
+            ) from None
+        logs = [Path(config.results, study, f"{step}.log") for study, step, bad in steps if bad]
+        cause = f"see {', '.join(map(str, logs))}" if logs else explain(error) or repr(error)
+        raise BallisticError(f"the run did not finish; {cause}") from error
 
-    parser, parsed = parse_args(_snakemake_arguments(args, scratch))
-    if not args.dry_run:
-        logger.addFilter(digest)
-    # Snakemake has no option for this cache, which it would keep under HOME.
-    with patch.object(Workflow, "source_cache_path", scratch / "sources", create=True):
-        return args_to_api(parsed, parser)
 
+def _snakemake(scratch: Path, cores: int, keys: dict[str, Any]) -> None:
+    from snakemake.api import SnakemakeApi
+    from snakemake.scheduling.greedy import SchedulerSettings
+    from snakemake.settings import types
+    from snakemake.settings.enums import Quietness
 
-def _can_keep_records() -> bool:
-    """Tell whether Snakemake can write its records here. A run can do without them."""
-    records = Path(".snakemake")
-    if not os.path.lexists(records):
-        return os.access(".", os.W_OK)
-    folders = [records, *records.glob("*/")]
-    return records.is_dir() and all(os.access(folder, os.W_OK) for folder in folders)
-
-
-def _snakemake_arguments(args: argparse.Namespace, scratch: Path) -> list[str]:
     from ballistic.pipeline.workflow import workflow_folder
 
-    start = None if _can_keep_records() else str(Path.cwd())
-    files = {"file": args.config, "machine": args.machine, "start": start}
-    return [
-        *("--snakefile", str(workflow_folder() / "Snakefile"), "--cores", str(args.cores)),
-        # A user's default profile is for other workflows, and may want to submit the rules.
-        *("--profile", "none", "--workflow-profile", "none"),
-        *("--nolock", "--rerun-incomplete", "--keep-going", "--scheduler", "greedy"),
-        *(["--dry-run", "--quiet", "rules", "host"] if args.dry_run else []),
-        *(["--forceall"] if args.force else []),
-        *(["--directory", str(scratch)] if start else []),
-        "--config",
-        *(["force=1"] if args.force else []),
-        # Snakemake reads each value as YAML, so a path goes in quotes.
-        *(f"{key}={json.dumps(path, ensure_ascii=False)}" for key, path in files.items() if path),
-    ]
+    silent = types.OutputSettings(quiet={Quietness.ALL}, enable_file_logging=False)
+    with chdir(scratch), SnakemakeApi(silent) as api:
+        with variables({"XDG_CACHE_HOME": str(scratch)}):  # or its cache would be under HOME
+            graph = api.workflow(
+                types.ResourceSettings(cores=cores),
+                types.ConfigSettings(config=keys),
+                snakefile=workflow_folder() / "Snakefile",
+            ).dag()
+        graph.execute_workflow(
+            execution_settings=types.ExecutionSettings(
+                keep_going=True, lock=False, keep_metadata=False
+            ),
+            scheduling_settings=types.SchedulingSettings(scheduler="greedy"),
+            scheduler_settings=SchedulerSettings(),
+        )

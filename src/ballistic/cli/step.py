@@ -15,40 +15,35 @@ from ballistic.surroundings.failures import explain
 from ballistic.surroundings.settings import load_matplotlib
 
 if TYPE_CHECKING:
-    from ballistic.config import Config
+    from ballistic.pipeline.receipts import Receipts
 
 
 def register(commands: Any) -> None:
     parser = commands.add_parser("step")
     parser.add_argument("step", choices=("simulate", "analyse", "draw", "report"))
-    parser.add_argument("stamp", type=Path, nargs="?", help="the file to leave on success")
+    parser.add_argument("study", nargs="?")
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--cores", type=int, default=1)
     parser.set_defaults(handler=_step)
 
 
 def _step(args: argparse.Namespace) -> int:
-    if "BALLISTIC_CONFIG" not in os.environ:
+    if "BALLISTIC_RECEIPTS" not in os.environ:
         raise InputError("`step` is for the workflow's rules; use `ballistic run`")
-    stamp, log = args.stamp and args.stamp.absolute(), args.log.absolute()
+    log = args.log.absolute()
     os.chdir(os.environ["BALLISTIC_START"])
     # A step is mostly imports, during which collecting often finds nothing.
     gc.set_threshold(100_000)
 
     from ballistic.cli.logs import logging_to
-    from ballistic.config import parse_config
     from ballistic.pipeline import ownership
+    from ballistic.pipeline.receipts import Receipts
 
-    snapshot = Path(os.environ["BALLISTIC_CONFIG"])
-    ownership.follow(int(os.environ["BALLISTIC_OWNER"]), snapshot)
-    config = parse_config(json.loads(snapshot.read_bytes()), origin=str(snapshot))
-    name = stamp.parent.name if args.step in ("analyse", "draw") else args.step
+    receipts, name = Receipts(Path(os.environ["BALLISTIC_RECEIPTS"])), args.study or args.step
     try:
+        ownership.follow(int(os.environ["BALLISTIC_OWNER"]), receipts.orders)
         with logging_to(name, log):
-            if args.step == "simulate":
-                _simulate(config, snapshot.parent, args.cores)
-            else:
-                _aggregate(args.step, config, snapshot.parent, stamp, args.cores)
+            _carry_out(args.step, args.study, args.cores, receipts)
     except Exception as error:
         if reason := explain(error):
             raise BallisticError(f"{name}: {reason}") from error
@@ -59,37 +54,33 @@ def _step(args: argparse.Namespace) -> int:
     return 0
 
 
-def _simulate(config: Config, state: Path, cores: int) -> None:
-    from ballistic.pipeline.outcomes import write_outcomes
-    from ballistic.pipeline.simulation import simulate
-    from ballistic.pipeline.workflow import SIMULATED, WANTED
+def _carry_out(step: str, name: str | None, cores: int, receipts: Receipts) -> None:
+    from ballistic.config import parse_config
+    from ballistic.studies.outputs.layout import STATE
 
-    # While a search computes, the threads that feed the workers must not wait long for their turn.
-    sys.setswitchinterval(5e-4)
-    wanted = json.loads((state / WANTED).read_bytes())
-    for old in [old for name in wanted for old in (state / SIMULATED / name).glob("*")]:
-        old.unlink()
-    studies = tuple(study for study in config.studies if study.name in wanted)
-    write_outcomes(state, simulate(config.model_copy(update={"studies": studies}), cores=cores))
+    orders = json.loads(receipts.orders.read_bytes())
+    config = parse_config(orders["config"])
+    made, name = Path(config.results), name or STATE
+    if step in ("draw", "report"):
+        load_matplotlib(made / STATE / "matplotlib")
+    if step == "simulate":
+        from ballistic.pipeline.simulation import simulate
 
+        # While a search computes, the threads that feed the workers must not wait long for a turn.
+        sys.setswitchinterval(5e-4)
+        studies = tuple(study for study in config.studies if study.name in orders["simulate"])
+        outcomes = simulate(config.model_copy(update={"studies": studies}), cores=cores)
+        receipts.write_outcomes(outcomes)
+    elif step == "analyse":
+        from ballistic.pipeline.steps import analyse
 
-def _aggregate(step: str, config: Config, state: Path, stamp: Path, cores: int) -> None:
-    from ballistic.pipeline import stamps, steps
-    from ballistic.pipeline.outcomes import read_outcome
-    from ballistic.pipeline.workflow import step_inputs
-
-    name = stamp.parent.name
-    stamps.clear_stamps(stamp, state=state)
-    if step != "analyse":
-        load_matplotlib(state / "matplotlib")
-    if step == "analyse":
         (study,) = (study for study in config.studies if study.name == name)
-        outcome = read_outcome(state, name)
+        outcome = receipts.outcome(name)
         if outcome.error:
             raise BallisticError(outcome.error)
-        steps.analyse(config, study, cores=cores, simulated=outcome.replicas_simulated)
-    elif step == "draw":
-        steps.draw(Path(config.results) / name)
+        made = analyse(config, study, cores=cores, simulated=outcome.replicas_simulated)
     else:
-        steps.report(config)
-    stamps.leave_stamp(stamp, step_inputs(config, step, name))
+        from ballistic.pipeline.steps import draw, report
+
+        draw(made / name) if step == "draw" else report(config)
+    receipts.give(step, name, made)

@@ -1,34 +1,50 @@
 """The progress bar of the steps that follow the simulation."""
 
+from __future__ import annotations
+
 import sys
-from typing import Any
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ballistic.pipeline.receipts import Receipts
 
 
-class StepsBar:
-    """Takes over from the simulation's bar on a terminal. The steps write their lines above it."""
+@contextmanager
+def steps_bar(receipts: Receipts, total: int) -> Iterator[None]:
+    """Take over from the simulation's bar on a terminal. The steps write their lines above it."""
+    ended = threading.Event()
+    thread = threading.Thread(target=_follow, args=(receipts, total, ended), daemon=True)
+    if sys.stderr.isatty():
+        thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        if thread.is_alive():
+            thread.join()
 
-    def __init__(self) -> None:
-        self._bar: Any = None
 
-    def show(self, done: int, total: int) -> None:
-        if not sys.stderr.isatty():
+def _follow(receipts: Receipts, total: int, ended: threading.Event) -> None:
+    from tqdm import tqdm
+
+    def done() -> int:
+        return sum(status is not None for _, _, status in receipts.statuses())
+
+    while not done():
+        if ended.wait(0.25):
             return
-        if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                total=total,
-                initial=done,
-                bar_format="analyse {percentage:3.0f}%|{bar:20}| {n} of {total} steps, "
-                "{remaining} left",
-                leave=False,
-                dynamic_ncols=True,
-                mininterval=0,
-                miniters=0,
-                smoothing=0,
-            )
-        self._bar.update(done - self._bar.n)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    with tqdm(
+        total=total,
+        initial=done(),
+        bar_format="analyse {percentage:3.0f}%|{bar:20}| {n} of {total} steps, {remaining} left",
+        leave=False,
+        dynamic_ncols=True,
+        mininterval=0,
+        miniters=0,
+        smoothing=0,
+    ) as bar:
+        while not ended.wait(0.25):
+            bar.update(done() - bar.n)

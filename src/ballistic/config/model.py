@@ -45,19 +45,32 @@ def _read_path(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+# Names that a file system allows, but that are far more likely slips.
+_SLIPS = {
+    r"\$(\w+|\{\w+\})(/|$)": "environment variables are not expanded; write the path in full",
+    r"([A-Za-z]:|\\|\.+)[\\\x00-\x1f]": "this is a Windows path; write it with forward slashes",
+    "[“”‘’„].*[“”‘’]$": "these are typographic quotes; use straight ones",
+    r"(?s).*\n\Z": "this ends in a line break; give a path on one line",
+}
+
+
 def _check_path(text: str) -> str:
-    if not text.strip() or re.search(r"[\x00-\x1f]", text):
-        raise ValueError("give a path on one line")
-    if re.match(r"\$(\w+|\{\w+\})(/|$)", text):
-        raise ValueError("environment variables are not expanded; write the path in full")
-    if re.match(r"[A-Za-z]:\\|\\\\|\.+\\", text):
-        raise ValueError("this is a Windows path; write the path here, with forward slashes")
-    if re.fullmatch("[“”‘’„].*[“”‘’]", text):
-        raise ValueError("these are typographic quotes; use straight ones")
+    if not text.strip() or "\0" in text:
+        raise ValueError("give a path")
+    for pattern, remark in _SLIPS.items():
+        if re.match(pattern, text) and not text.startswith(("/", "./")):
+            raise ValueError(f"{remark} (or put ./ first, if that is really the name)")
     try:
         return str(Path(text).expanduser()) if text.startswith("~") else text
     except RuntimeError:
         raise ValueError("no such user has a home folder; write the path in full") from None
+
+
+def _literal(path: Path) -> str:
+    """Spell a path so that `_check_path` takes it as it stands."""
+    text = str(path)
+    looks_special = any(re.match(pattern, text) for pattern in ("~", *_SLIPS))
+    return f"./{text}" if looks_special and not path.is_absolute() else text
 
 
 def _check_folder(text: str) -> str:
@@ -138,7 +151,7 @@ class Config(Settings):
     def _complete(self) -> Self:
         if not self.store:
             # The model is frozen, and this default depends on another field.
-            self.__dict__["store"] = str(Path(self.results) / "store")
+            self.__dict__["store"] = _literal(Path(self.results) / "store")
         self._check_names()
         self._check_stores_are_safe()
         return self

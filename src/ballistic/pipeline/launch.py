@@ -4,7 +4,6 @@ It runs in a process of its own. So it needs no main thread, no event loop and n
 script's code, and it leaves the caller's signals, logging and settings alone.
 """
 
-import json
 import numbers
 import os
 import subprocess
@@ -20,6 +19,7 @@ from ballistic.errors import BallisticError, InputError
 from ballistic.pipeline.ownership import CALLER
 from ballistic.pipeline.results import Results
 from ballistic.pipeline.workflow import load_run_config
+from ballistic.studies.outputs.manifest import write_json
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -57,7 +57,7 @@ def run(
     checked = _read(config, machine)
     with tempfile.TemporaryDirectory(prefix="ballistic-") as folder:
         path = Path(folder, "config.json")
-        path.write_text(json.dumps(checked.model_dump(mode="json"), ensure_ascii=False), "utf-8")
+        write_json(path, checked.model_dump(mode="json"))
         _call([sys.executable, "-P", "-m", "ballistic", "run", str(path), *options])
     return Results({study.name: Path(checked.results, study.name) for study in checked.studies})
 

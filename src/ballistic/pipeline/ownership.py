@@ -26,24 +26,46 @@ CALLER = "BALLISTIC_CALLER"
 
 def claim(lock: Path, results: Path) -> None:
     """Hold `lock` until this process ends, or refuse because another process holds it."""
-    descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if not _holds(lock):
+            raise BlockingIOError
     except BlockingIOError:
-        holder = os.read(descriptor, 200).decode(errors="replace")
-        os.close(descriptor)
+        holder = lock.read_text(encoding="utf-8", errors="replace")[:200]
         raise BallisticError(
             f"another run ({holder}) is writing to {results}; wait for it, stop it, "
             "or give this run its own `results` folder"
         ) from None
-    except OSError as error:
-        print(
-            f"ballistic: warning: {results} cannot be locked ({error.strerror}), "
-            "so start no second run there",
-            file=sys.stderr,
-        )
-    os.ftruncate(descriptor, 0)
-    os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+
+
+def _holds(lock: Path) -> bool:
+    """Lock the file, then put a locked one of our own in its place.
+
+    The old one may be linked into a snapshot, which must neither change nor share our lock.
+    Returns False if another process has replaced it meanwhile.
+    """
+    if lock.is_symlink():
+        lock.unlink(missing_ok=True)
+    with os.fdopen(os.open(lock, os.O_RDWR | os.O_CREAT, 0o666), "rb") as old:
+        try:
+            fcntl.flock(old, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise
+        except OSError as error:
+            print(
+                f"ballistic: warning: {lock.parents[1]} cannot be locked ({error.strerror}), "
+                "so start no second run there",
+                file=sys.stderr,
+            )
+            return True
+        if not os.path.samestat(os.fstat(old.fileno()), lock.stat()):
+            return False
+        draft = lock.with_suffix(".new")
+        draft.unlink(missing_ok=True)
+        descriptor = os.open(draft, os.O_RDWR | os.O_CREAT, 0o666)
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+        draft.replace(lock)
+    return True
 
 
 def lead(token: Path) -> None:

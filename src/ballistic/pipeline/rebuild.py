@@ -9,7 +9,10 @@ from ballistic.config import parse_config
 from ballistic.errors import BallisticError, InputError
 from ballistic.pipeline.steps import analyse
 from ballistic.sampling import sampler_for
-from ballistic.studies.outputs import PROVENANCE
+from ballistic.studies.outputs import ESTIMATES, PROVENANCE, read_estimates, swap
+from ballistic.studies.outputs.manifest import checksum
+from ballistic.studies.outputs.table import table_text
+from ballistic.surroundings.failures import check_folder
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -54,14 +57,19 @@ def rebuild(
     config = config.model_copy(update={"machine": machine})
     (study,) = config.studies
     folder = results / study.name
-    if (folder / PROVENANCE).exists():
+    check_folder(folder)
+    if swap.is_study(folder):
         raise InputError(f"{folder} already holds a result; rebuild into another folder")
     analyse(config, study, cores=cores)
+    swap.publish(folder)
     rebuilt = read_record(folder)
     differences = []
     if _sampled(rebuilt) != _sampled(record):
         differences.append("other points or replicas were sampled")
-    if rebuilt["estimates_sha256"] != record["estimates_sha256"]:
+    # Before 0.3 a table had no column `cause`, so the same values are also set out without it.
+    rows = read_estimates(folder / ESTIMATES)
+    tables = (table_text(rows, causes=causes) for causes in (True, False))
+    if record["estimates_sha256"] not in map(checksum, tables):
         differences.append("the estimates differ")
     if differences and rebuilt["software"] != record.get("software"):
         differences.append(f"the record was made with {record.get('software')}")

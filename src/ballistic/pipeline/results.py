@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ballistic.pipeline import tables
-from ballistic.studies import Estimate
 from ballistic.studies.headlines import main_estimates
-from ballistic.studies.outputs import PROVENANCE, read_figures, read_output
+from ballistic.studies.outputs import PROVENANCE
+from ballistic.studies.outputs.reading import Contents, read_contents
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +32,8 @@ def load(folder: str | os.PathLike[str] = "results") -> Results:
     ------
     InputError
         If there is no finished study.
+    BallisticError
+        With the name of a file that is missing or altered.
     """
     return Results(tables.study_folders(Path(folder).expanduser()))
 
@@ -71,16 +73,17 @@ class StudyResults:
         How the result was made; its ``"study"`` holds the settings.
     """
 
-    def __init__(self, name: str, folder: Path, rows: list[Estimate]) -> None:
+    def __init__(self, name: str, folder: Path) -> None:
+        contents = read_contents(folder)
+        self._rows = contents.estimates()
         self.name = name
         self.folder = folder.absolute()
-        self.estimates = _frame({name: rows}).drop(columns="study")
+        self.estimates = _frame({name: self._rows}).drop(columns="study")
         self.datasets: dict[str, xr.Dataset] = {}
         self.provenance: dict[str, Any] = {}
-        self.figures = _figures(self.folder)
-        self._rows = rows
-        if (folder / PROVENANCE).exists():  # a published folder may keep only tables and figures
-            output = read_output(folder)
+        self.figures = _figures(contents)
+        if PROVENANCE in contents.files:  # a published folder may keep only tables and figures
+            output = contents.output()
             self.datasets, self.provenance = dict(output.result.datasets), output.provenance
 
     def __getattr__(self, name: str) -> xr.Dataset:
@@ -120,14 +123,12 @@ class Results(Mapping[str, StudyResults]):
     ----------
     estimates
         A pandas DataFrame of all their estimates: `study`, a column for each parameter,
-        `quantity`, `value`, `error` (one sigma) and `status`.
+        `quantity`, `value`, `error` (one sigma), `status` and `cause`.
     """
 
     def __init__(self, folders: Mapping[str, Path]) -> None:
-        self._tables = tables.read_tables(folders)
-        self._studies = {
-            name: StudyResults(name, folder, self._tables[name]) for name, folder in folders.items()
-        }
+        self._studies = {name: StudyResults(name, folder) for name, folder in folders.items()}
+        self._tables = {name: study._rows for name, study in self._studies.items()}
         self.estimates = _frame(self._tables)
 
     def __getitem__(self, name: str) -> StudyResults:
@@ -155,14 +156,13 @@ def _frame(found: tables.Tables) -> pd.DataFrame:
     return frame.astype({"value": float, "error": float})
 
 
-def _figures(folder: Path) -> dict[str, Figure]:
-    captions = {figure["name"]: figure["caption"] for figure in read_figures(folder)}
-    names = list(captions) or sorted(path.stem for path in folder.glob("*.png"))
-    paths = {name: folder / f"{name}.png" for name in sorted(names, key=lambda n: n != "map")}
+def _figures(contents: Contents) -> dict[str, Figure]:
+    captions = {figure["name"]: figure["caption"] for figure in contents.figures()}
+    pictures, folder = contents.pictures(), contents.folder.absolute()
     return {
-        name: Figure(path, captions.get(name, ""), path.read_bytes())
-        for name, path in paths.items()
-        if path.exists()
+        name: Figure(folder / f"{name}.png", captions.get(name, ""), pictures[name])
+        for name in sorted(captions or pictures, key=lambda name: name != "map")
+        if name in pictures
     }
 
 

@@ -13,12 +13,12 @@ from ballistic.compute.simulator import Order, Simulator
 from ballistic.compute.source import FillingSource
 from ballistic.compute.tasks import largest_requests, replica_seconds
 from ballistic.config import Config
-from ballistic.pipeline.outcomes import Outcome
 from ballistic.pipeline.plan import announce, plan
-from ballistic.pipeline.workflow import STATE
+from ballistic.pipeline.receipts import Outcome
 from ballistic.sampling import Request
 from ballistic.store import Store, open_store
 from ballistic.studies import Study
+from ballistic.studies.outputs.layout import STATE
 from ballistic.surroundings.failures import explain
 
 log = logging.getLogger(__name__)

@@ -1,27 +1,38 @@
 """The steps after the simulation: analyse a study, draw its figures, write the report."""
 
 import logging
-import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
 from ballistic.compute.machine import Machine
 from ballistic.compute.source import StoredSource
 from ballistic.config import Config
-from ballistic.pipeline.workflow import REPORT, STATE, fitting_cores
+from ballistic.errors import BallisticError
+from ballistic.pipeline.currency import (
+    REPORT,
+    REPORT_MANIFEST,
+    analysis_recipe,
+    figures_recipe,
+    report_recipe,
+)
+from ballistic.pipeline.workflow import fitting_cores
 from ballistic.store import open_store
 from ballistic.store.provenance import software
 from ballistic.studies import Study
 from ballistic.studies.headlines import main_estimates
-from ballistic.studies.outputs import FIGURES, read_output, write_json, write_result
+from ballistic.studies.outputs import read_output, swap
+from ballistic.studies.outputs.layout import STATE
+from ballistic.studies.outputs.manifest import ANALYSIS, MANIFEST, Part, write_manifest
+from ballistic.studies.outputs.reading import read_contents
+from ballistic.studies.outputs.writing import copy_analysis, list_figures, write_result
 from ballistic.studies.spreading import spreading_over
 from ballistic.surroundings.limits import room_for_workers
 
 log = logging.getLogger(__name__)
 
 
-def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> None:
-    """Write a study's datasets, estimates and provenance, from the store.
+def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> Path:
+    """Write a study's datasets, estimates and provenance to its draft, and return that folder.
 
     The run has `simulated` this many replicas for it. Any that are still missing, such as those
     of a damaged batch, are simulated here.
@@ -29,7 +40,8 @@ def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> 
     results = Path(config.results)
     store = open_store(config.store, upstream=config.upstream)
     scratch = results / STATE / "repairs" / study.name
-    versions = software()  # before the work, during which the checkout may move on
+    # Before the work, during which the checkout may move on.
+    versions, recipe = software(), analysis_recipe(config, study)
     machine = config.machine or Machine()
     with (
         StoredSource(store, machine, cores=cores, scratch=scratch, label=study.name) as source,
@@ -46,8 +58,8 @@ def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> 
         "replicas_simulated": simulated,
         "points": points,
     }
-    write_result(results / study.name, study, result, provenance)
-    _retire(results / study.name / ".datasets", [f"{key}.zarr" for key in result.datasets])
+    draft = swap.new_draft(results / study.name)
+    write_result(draft, study, result, provenance, recipe)
     main = main_estimates(result.estimates)
     doubtful = sum(not estimate.cause.is_finding for estimate in main)
     log.info(
@@ -57,18 +69,28 @@ def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> 
         f"{sum(point['replicas'] for point in points):,}",
         f"{simulated:,}",
     )
+    return draft
 
 
 def draw(folder: Path) -> None:
-    """Draw a study's figures from its files, and remove those that it no longer has."""
+    """Add figures to a study's draft, or else to a copy of its present result, and publish that."""
     from ballistic.report.plates import save_plates
 
-    output = read_output(folder)
-    figures = save_plates(output.study, output.result, folder)
-    _retire(
-        folder / ".figures", [f"{f['name']}.{kind}" for f in figures for kind in ("png", "pdf")]
-    )
-    write_json(folder / FIGURES, figures)
+    draft, recipe = swap.draft_of(folder), figures_recipe()
+    analysed_anew = (draft / MANIFEST).exists()
+    if not analysed_anew:
+        copy_analysis(folder, swap.new_draft(folder))
+    output = read_output(draft)
+    try:
+        figures = save_plates(output.study, output.result, draft)
+        list_figures(draft, figures, recipe)
+    except Exception:
+        if analysed_anew:  # the numbers are worth having without their figures
+            for path in [*draft.glob("*.png"), *draft.glob("*.pdf")]:
+                path.unlink()
+            swap.publish(folder)
+        raise
+    swap.publish(folder)
     log.info("drew %d figures", len(figures))
 
 
@@ -76,18 +98,15 @@ def report(config: Config) -> None:
     """Gather the config's studies in one page."""
     from ballistic.report.page import write_report
 
-    results = Path(config.results)
-    write_report([read_output(results / study.name) for study in config.studies], results / REPORT)
-    # Snakemake deletes a step's outputs before it starts, so only this copy is declared as one.
-    (results / STATE).mkdir(exist_ok=True)
-    shutil.copyfile(results / REPORT, results / STATE / REPORT)
+    results, outputs, manifests = Path(config.results), [], []
+    for study in config.studies:
+        found = read_contents(results / study.name)
+        settings = analysis_recipe(config, study).settings
+        if not found.manifest or found.manifest[ANALYSIS].recipe.settings != settings:
+            raise BallisticError(f"{found.folder} was replaced during the run; run again")
+        outputs.append(found.output())
+        manifests.append(found.manifest)
+    recipe = report_recipe(manifests)
+    write_report(outputs, results / REPORT)
+    write_manifest(results / REPORT_MANIFEST, {"report": Part.of(recipe, results, [REPORT])})
     log.info("wrote %s", results / REPORT)
-
-
-def _retire(ledger: Path, current: list[str]) -> None:
-    """Remove what a step wrote beside `ledger` last time but not now. A user's files stay."""
-    previous = ledger.read_text(encoding="utf-8").splitlines() if ledger.exists() else []
-    for path in list(ledger.parent.iterdir()):
-        if path.name in previous and path.name not in current:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-    ledger.write_text("".join(f"{name}\n" for name in current), encoding="utf-8")

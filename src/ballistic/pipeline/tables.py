@@ -14,11 +14,15 @@ from typing import Any
 from ballistic.analysis.fitting.status import OK, Status
 from ballistic.analysis.notation import concise
 from ballistic.config import load_config
-from ballistic.errors import BallisticError, InputError
-from ballistic.pipeline.workflow import SNAPSHOT, STATE
+from ballistic.errors import InputError
+from ballistic.pipeline.workflow import SNAPSHOT
 from ballistic.studies import Estimate
 from ballistic.studies.headlines import main_estimates
-from ballistic.studies.outputs import ESTIMATES, read_estimates
+from ballistic.studies.outputs.layout import STATE
+from ballistic.studies.outputs.reading import read_table
+from ballistic.studies.outputs.swap import is_study, names_aside
+from ballistic.studies.outputs.table import COLUMNS
+from ballistic.surroundings.failures import broken_link
 
 Tables = Mapping[str, Sequence[Estimate]]
 
@@ -41,42 +45,44 @@ def study_folders(results: Path) -> dict[str, Path]:
 
     `results` may also be the folder of one study, or a config.
     """
-    if (results / ESTIMATES).is_file():
+    if is_study(results):
         return {results.resolve().name: results}
     if results.is_file() and results.suffix.lower() in (".yaml", ".yml", ".json"):
         config = load_config(results)
-        folders = {study.name: Path(config.results, study.name) for study in config.studies}
-        if own := {name: path for name, path in folders.items() if (path / ESTIMATES).is_file()}:
+        if own := _finished(Path(config.results), [study.name for study in config.studies]):
             return own
         raise InputError(f"no study of {results} has finished; run it first")
-    found = {path.parent.name: path.parent for path in sorted(results.glob(f"*/{ESTIMATES}"))}
-    if not found:
-        fault = "holds no finished study" if results.is_dir() else "is not a folder"
-        raise InputError(f"{results} {fault}; give the `results` folder of a run")
     last: list[str] = []
     with suppress(OSError, ValueError, KeyError, TypeError):
         last = [s["name"] for s in json.loads((results / STATE / SNAPSHOT).read_bytes())["studies"]]
-    return {name: found[name] for name in (*last, *found) if name in found}
+    # A swap may hide a folder from one listing, but not from all three.
+    names = {*_names_in(results), *names_aside(results), *_names_in(results)}
+    if found := _finished(results, [*(name for name in last if name in names), *sorted(names)]):
+        return found
+    fault = "holds no finished study" if results.is_dir() else "is not a folder"
+    raise InputError(f"{results} {fault}; give the `results` folder of a run")
+
+
+def _names_in(folder: Path) -> list[str]:
+    return [path.name for path in folder.glob("*")]
+
+
+def _finished(results: Path, names: Sequence[str]) -> dict[str, Path]:
+    found = {name: results / name for name in names if is_study(results / name)}
+    if not found and (link := broken_link(results)):
+        raise InputError(link)
+    return found
 
 
 def read_tables(folders: Mapping[str, Path]) -> dict[str, list[Estimate]]:
     """Return the estimates in each study's folder."""
-    tables = {}
-    for name, folder in folders.items():
-        try:
-            tables[name] = read_estimates(folder / ESTIMATES)
-        except (ValueError, KeyError, TypeError, csv.Error) as error:
-            raise BallisticError(
-                f"{folder / ESTIMATES} cannot be read ({type(error).__name__}: {error}); delete it "
-                "and run again, which reuses the stored replicas"
-            ) from error
-    return tables
+    return {name: read_table(folder) for name, folder in folders.items()}
 
 
 def columns(tables: Tables) -> list[str]:
     """Return the keys of `records`."""
     parameters = _parameters([row for rows in tables.values() for row in rows])
-    return ["study", *parameters, "quantity", "value", "error", "status"]
+    return ["study", *parameters, *COLUMNS]
 
 
 def records(tables: Tables) -> list[dict[str, Any]]:
@@ -84,6 +90,7 @@ def records(tables: Tables) -> list[dict[str, Any]]:
     return [
         {"study": name, **row.parameters, "quantity": row.quantity}
         | {"value": row.value, "error": row.error, "status": str(row.status)}
+        | {"cause": row.cause.label}
         for name, rows in tables.items()
         for row in rows
     ]

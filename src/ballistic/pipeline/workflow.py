@@ -1,43 +1,59 @@
 """A run as the Snakefile sees it. Nothing heavy is imported here."""
 
-import hashlib
-import json
+import atexit
 import math
 import os
 import re
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
 from ballistic.config import Config, load_config, load_machine, parse_config
 from ballistic.errors import BallisticError, InputError
-from ballistic.pipeline import stamps
-from ballistic.pipeline.outcomes import OUTCOMES
+from ballistic.pipeline.currency import PACKAGE, REPORT, find_needs
 from ballistic.pipeline.ownership import claim, lead
+from ballistic.pipeline.receipts import Receipts
 from ballistic.studies import Study
 from ballistic.studies.kinds.curves import CurvesStudy
-from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, read_figures, write_json
-from ballistic.surroundings.failures import explain
+from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, swap
+from ballistic.studies.outputs.layout import STATE
+from ballistic.studies.outputs.manifest import MANIFEST, digest, write_json
+from ballistic.surroundings.failures import check_folder, explain
 from ballistic.surroundings.settings import plain_variables, set_variables
 
-#: Under `results`: the lock, the config of the current run, and the logs of a queue's jobs.
-STATE = ".ballistic"
-REPORT = "report.html"
-#: In `STATE`: the config of the last run, and the names of the studies that it had to analyse.
-SNAPSHOT, WANTED = "config.json", "wanted.json"
-#: In `STATE`: the stamps of the rule `simulate`, in a folder for each study.
-SIMULATED = "simulated"
+#: In `STATE`: the config of the last run.
+SNAPSHOT = "config.json"
+#: The rule that analyses each kind of study.
+RULES = {
+    "curves": "fit_exponents",
+    "critical-point": "locate_critical_points",
+    "triple-point": "locate_triple_point",
+    "collapse": "collapse_curves",
+    "fractal": "measure_fractal_dimension",
+    "impurity": "fit_impurity_survival",
+    "bullets": "find_critical_speed",
+    "collisions": "count_collisions",
+    "correlations": "correlate_survivors",
+    "phase-diagram": "map_phase_diagram",
+    "mean-field": "solve_mean_field",
+    "spacetime": "trace_world_lines",
+}
 # With fewer points than this, a process costs more to start than it saves.
 POINTS_PER_CORE = 16
 _OVERRIDES = ("seed", "results", "store")
+_RECORDS = Path(".snakemake")
+_YEAR_2200 = 7.26e9
 
 
 def workflow_folder() -> Path:
     """Return the folder of the Snakefile, in an installed wheel or in a checkout."""
-    shipped = stamps.PACKAGE / "workflow"
-    return shipped if (shipped / "Snakefile").exists() else stamps.PACKAGE.parents[1] / "workflow"
+    shipped = PACKAGE / "workflow"
+    return shipped if (shipped / "Snakefile").exists() else PACKAGE.parents[1] / "workflow"
 
 
 def load_run_config(path: str | Path, machine: str | Path | None = None) -> Config:
@@ -54,49 +70,57 @@ def fitting_cores(study: Study, cores: int) -> int:
     return max(1, min(cores, points // POINTS_PER_CORE))
 
 
-def step_inputs(config: Config, step: str, name: str) -> Iterator[Path]:
-    """Yield the files that a step needs, each after those that it was made from."""
-    for study in config.studies:
-        folder = Path(config.results) / study.name
-        if step == "report" or study.name == name:
-            yield from Path(config.results, STATE, SIMULATED, study.name).glob("*")
-        if step == "report" or (step == "draw" and study.name == name):
-            yield from map(Path, _flat(_analysis_files(study, str(folder))))
-        if step == "report":
-            yield from (folder / FIGURES, folder / stamps.figures_stamp())
+def analysis_rules(config: Config) -> dict[str, str]:
+    """Name the rule for each kind: ours, and those of a user's own that the config has."""
+    own = dict.fromkeys(study.kind for study in config.studies if study.kind not in RULES)
+    return RULES | {k: f"analyse_{k.replace('-', '_')}_{n}" for n, k in enumerate(own, start=1)}
 
 
 class Run:
-    """A validated config, and the files that its rules must make.
+    """A validated config, what it needs, and the receipts that tell Snakemake so.
 
     The config's relative paths begin at `start`, if that is not Snakemake's working folder.
-    With `force`, every study is out of date.
+    With `force`, every study is out of date. Whoever gives `receipts` removes them.
     """
 
-    def __init__(self, config: Config, start: Path = Path(), *, force: bool = False) -> None:
+    def __init__(
+        self,
+        config: Config,
+        start: Path = Path(),
+        *,
+        force: bool = False,
+        receipts: Receipts | None = None,
+    ) -> None:
         self.config = config
+        self.rules = analysis_rules(config)
         self._start = start
         self._results = start / config.results
-        #: The results folder, as it may stand in a rule.
-        self.folder = _literal(self._results)
-        self.figures_stamp = stamps.figures_stamp()
-        self.report_stamp = f"{self.folder}/{STATE}/{stamps.report_stamp(config)}"
-        #: The stamps that the rule `simulate` has to make.
-        self.to_simulate: list[str] = []
-        self._simulated: dict[str, list[str]] = {}
         self._studies = {study.name: study for study in config.studies}
-        self._without_rule = dict(self._studies)
-        for study in config.studies:
-            self._choose_simulation_stamp(study, force)
-            _forget_lost_figures(self._results / study.name)
-        if not (self._results / REPORT).exists():
-            stamps.clear_stamps(self._results / STATE / stamps.report_stamp(config))
+        self._needs = find_needs(config, self._results, force=force)
+        self._receipts = receipts or _new_receipts()
+        self._asked: set[str] = set()
+        # Snakemake would read some names as patterns, so its logs go through a link.
+        self._logs = self._receipts.folder / "results"
+        self._logs.symlink_to(self._results.absolute())
+        if re.fullmatch(r"[\w/][\w/.-]*", str(self._results)):
+            self._logs = self._results
+        self._overdue = self._receipts.folder / "overdue"
+        self._overdue.touch()
+        os.utime(self._overdue, (_YEAR_2200, _YEAR_2200))
+        for name in self._studies:
+            need = self._needs.studies.get(name)
+            if need is None or need.step == "draw":
+                self._receipts.give("analyse", name, self._results / name, early=True)
+            if need is None:
+                self._receipts.give("draw", name, self._results / name, early=True)
+        if self._needs.report is None:
+            self._receipts.give("report", STATE, self._results, early=True)
 
     @classmethod
     def from_snakemake(cls, files: Sequence[Path], keys: Mapping[str, Any], default: Path) -> Self:
         """Read what ``--configfile`` and ``--config`` name; `default` only if they name no file."""
         with _exit_on_error():
-            for key in set(keys) - {"file", "machine", "start", "force", *_OVERRIDES}:
+            for key in set(keys) - {"file", "machine", "start", "force", "receipts", *_OVERRIDES}:
                 raise InputError(
                     f"--config {key} is unknown; it takes file, machine, {', '.join(_OVERRIDES)}"
                 )
@@ -109,96 +133,87 @@ class Run:
             start = Path(str(keys.get("start", "")))
             with chdir(start):
                 config = _load_with_overrides(path, keys)
-            return cls(config, start, force=bool(keys.get("force")))
+            receipts = Receipts(Path(keys["receipts"])) if "receipts" in keys else None
+            return cls(config, start, force=bool(keys.get("force")), receipts=receipts)
 
-    def begin(self, studies: Iterable[str], *, conda: bool = False) -> None:
+    def begin(self, *, conda: bool = False) -> None:
         """Claim the results folder, and hand the steps a config that later edits cannot touch.
 
-        `studies` names those that Snakemake will analyse, and no others are simulated.
-        With `conda`, the steps run this checkout on the Python of their rule's environment.
+        With `conda`, the steps run this package on the Python of their rule's environment.
         """
-        state = self._results.absolute() / STATE
+        stale = self._needs.to_analyse()
+        wanted = [name for name in stale if name in self._asked] or stale
+        state, settings = self._results / STATE, self.config.model_dump(mode="json")
         with _exit_on_error():
+            for name in STATE, *(name for name in self._needs.studies if name in self._asked):
+                check_folder(self._results / name)
             state.mkdir(parents=True, exist_ok=True)
             claim(state / "lock", self._results)
-            write_json(state / SNAPSHOT, self.config.model_dump(mode="json"))
-            write_json(state / WANTED, sorted(studies))
-            (state / OUTCOMES).unlink(missing_ok=True)
-        lead(state / SNAPSHOT)
+            for name in {*self._studies, *swap.names_aside(self._results)}:
+                swap.tidy(self._results / name)
+            write_json(state / SNAPSHOT, settings)
+            write_json(self._receipts.orders, {"config": settings, "simulate": wanted})
+            os.utime(self._overdue, (1, 1))  # Snakemake fails a job whose input is the newer
+            path = str(_package_alone()) if conda else os.getenv("PYTHONPATH", "")
+        lead(self._receipts.orders.absolute())
         set_variables(plain_variables())
         os.environ.update(
             BALLISTIC_PYTHON="python" if conda else sys.executable,
-            BALLISTIC_PATH=str(stamps.PACKAGE.parent) if conda else os.getenv("PYTHONPATH", ""),
+            BALLISTIC_PATH=path,
             BALLISTIC_START=str(self._start.absolute()),
-            BALLISTIC_CONFIG=str(state / SNAPSHOT),
+            BALLISTIC_RECEIPTS=str(self._receipts.folder.absolute()),
             BALLISTIC_OWNER=str(os.getpid()),
         )
 
-    def analysis_files(self, kind: str) -> dict[str, Any]:
-        """Return the outputs of a rule for studies of `kind` that have no rule yet.
+    def finish(self) -> None:
+        """Publish the studies that were analysed, and that Snakemake was told not to draw."""
+        for name in self._studies:
+            if (swap.draft_of(self._results / name) / MANIFEST).exists():
+                swap.publish(self._results / name)
 
-        The rule takes the first such study, and all that have the same datasets.
-        """
-        studies = [study for study in self._without_rule.values() if study.kind == kind]
-        alike = [s.name for s in studies if s.dataset_names() == studies[0].dataset_names()]
-        for name in alike:
-            del self._without_rule[name]
-        pattern = "|".join(map(re.escape, alike)) or "(?!)"
-        return _analysis_files(
-            studies[0] if studies else None, f"{self.folder}/{{study,{pattern}}}"
-        )
+    def receipt(self, step: str, study: str = STATE) -> str:
+        """Return the output of a step, or the copy of a file that goes with it."""
+        return str(self._receipts.of(step, study))
 
-    def kinds_without_rule(self) -> Iterator[str]:
-        """Yield the kind of some study that has no rule, until all have one."""
-        while self._without_rule:
-            yield next(iter(self._without_rule.values())).kind
+    def receipts(self, *steps: str) -> list[str]:
+        """Return the outputs of some steps for every study."""
+        return [self.receipt(step, name) for name in self._studies for step in steps]
+
+    def log(self, step: str, study: str = STATE) -> str:
+        return str(self._logs / study / f"{step}.log")
+
+    def studies_of(self, kind: str) -> str:
+        """Return a pattern for the names of the studies of one kind."""
+        return _one_of(name for name, study in self._studies.items() if study.kind == kind)
 
     def simulated(self, wildcards: Any) -> list[str]:
-        """Return the stamp which says that the store has the replicas of a study."""
-        return self._simulated[wildcards.study]
-
-    def simulation_stamps(self) -> list[str]:
-        """Return `simulated` for every study."""
-        return [stamp for found in self._simulated.values() for stamp in found]
-
-    def analysis_stamp(self, wildcards: Any) -> str:
-        """Return the stamp that the analysis of a study leaves."""
-        stamp = stamps.analysis_stamp(self.config, self._studies[wildcards.study])
-        return f"{self.folder}/{wildcards.study}/{stamp}"
+        """Return the input of a study's analysis. Only studies that ask are simulated."""
+        self._asked.add(wildcards.study)
+        return [self.receipt("simulate")] if wildcards.study in self._needs.to_analyse() else []
 
     def fitting_cores(self, wildcards: Any, cores: int) -> int:
         """Return the threads for the analysis of a study."""
         return fitting_cores(self._studies[wildcards.study], cores)
 
-    def analysed(self, wildcards: Any) -> list[str]:
-        """Return the outputs of the analysis of a study."""
-        study = self._studies[wildcards.study]
-        return _flat(_analysis_files(study, f"{self.folder}/{study.name}"))
+    def target_files(self) -> str:
+        """Return a pattern for the files that may be named as targets."""
+        names = [REPORT]
+        for name, study in self._studies.items():
+            datasets = (f"{key}.zarr/zarr.json" for key in study.dataset_names())
+            names += (f"{name}/{file}" for file in (ESTIMATES, PROVENANCE, FIGURES, *datasets))
+        folders = {
+            os.path.relpath(self._results),
+            str(self._results),
+            str(self._results.absolute()),
+        }
+        return _one_of("" if folder == "." else f"{folder}/" for folder in folders) + _one_of(names)
 
-    def study_files(self) -> list[str]:
-        """Return every declared output of every study."""
-        files = []
-        for study in self.config.studies:
-            files += _flat(_analysis_files(study, f"{self.folder}/{study.name}"))
-            files += [f"{self.folder}/{study.name}/{x}" for x in (FIGURES, self.figures_stamp)]
-        return files
-
-    def _choose_simulation_stamp(self, study: Study, force: bool) -> None:
-        """Keep the numbered stamp of a study that is up to date, and give any other the next.
-
-        The one job of `simulate` thus has outputs only for the studies that must be analysed
-        again, and Snakemake leaves the others alone.
-        """
-        folder, place = self._results / study.name, f"{STATE}/{SIMULATED}/{study.name}"
-        files = [*_flat(_analysis_files(study, str(folder)))]
-        files.append(str(folder / stamps.analysis_stamp(self.config, study)))
-        numbers = (path.name for path in (self._results / place).glob("*"))
-        last = max(map(int, filter(str.isdecimal, numbers)), default=0)
-        if not force and all(map(os.path.exists, files)):
-            self._simulated[study.name] = [f"{self.folder}/{place}/{last}"] if last else []
-        else:
-            self._simulated[study.name] = [f"{self.folder}/{place}/{last + 1}"]
-            self.to_simulate += self._simulated[study.name]
+    def makers_of(self, wildcards: Any) -> list[str]:
+        """Return the inputs for one of the `target_files`, with a newer one if it is stale."""
+        top, *below = Path(os.path.relpath(wildcards.file, self._results)).parts
+        maker = self.receipt("draw", top) if below else self.receipt("report")
+        stale = top in self._needs.studies if below else self._needs.report
+        return [maker, str(self._overdue)] if stale else [maker]
 
 
 def _load_with_overrides(path: str | Path, keys: Mapping[str, Any]) -> Config:
@@ -211,18 +226,31 @@ def _load_with_overrides(path: str | Path, keys: Mapping[str, Any]) -> Config:
     return config
 
 
-def _analysis_files(study: Study | None, folder: str) -> dict[str, Any]:
-    keys = study.dataset_names() if study else ()
-    return {
-        "estimates": f"{folder}/{ESTIMATES}",
-        "provenance": f"{folder}/{PROVENANCE}",
-        # For a folder, Snakemake would add a file of its own that Zarr warns about.
-        "datasets": [f"{folder}/{key}.zarr/zarr.json" for key in keys],
-    }
+def _new_receipts() -> Receipts:
+    _RECORDS.mkdir(exist_ok=True)
+    folder = _RECORDS / Path(tempfile.mkdtemp(prefix="run-", dir=_RECORDS)).name
+    atexit.register(shutil.rmtree, folder.absolute(), ignore_errors=True)
+    return Receipts(folder)
 
 
-def _flat(files: dict[str, Any]) -> list[str]:
-    return [*files.pop("datasets"), *files.values()]
+def _package_alone() -> Path:
+    """Return a folder for PYTHONPATH with this package, and none of those installed beside it."""
+    sources = [PACKAGE]
+    with suppress(metadata.PackageNotFoundError):  # its version goes into the provenance
+        listed = metadata.distribution("ballistic-annihilation").files or ()
+        sources += (Path(file.locate()).parent for file in listed if file.name == "METADATA")
+    folder = _RECORDS.absolute() / f"source-{digest([*map(str, sources)])[:12]}"
+    folder.mkdir(parents=True, exist_ok=True)
+    for source in sources:
+        with suppress(FileExistsError):
+            (folder / source.name).symlink_to(source)
+    return folder
+
+
+def _one_of(texts: Iterable[str]) -> str:
+    """Return a regular expression for any of `texts`, with no sign that Snakemake would parse."""
+    spelled = (re.sub(r"[^\w/]", lambda sign: rf"\U{ord(sign[0]):08x}", text) for text in texts)
+    return f"(?:{'|'.join([*spelled, '(?!)'])})"
 
 
 @contextmanager
@@ -232,26 +260,3 @@ def _exit_on_error() -> Iterator[None]:
         yield
     except (BallisticError, OSError) as error:
         raise SystemExit(f"ballistic: error: {explain(error)}") from None
-
-
-def _literal(folder: Path) -> str:
-    """Return `folder`, or a link to it where Snakemake would read its name as a pattern."""
-    if not re.search(r"[{}<>\n]|^\s|^[-~]|^\.$", str(folder)):
-        return str(folder)
-    target = folder.absolute()
-    link = Path(".snakemake") / f"results-{hashlib.sha256(bytes(target)).hexdigest()[:12]}"
-    link.parent.mkdir(exist_ok=True)
-    if not link.is_symlink():
-        link.symlink_to(target)
-    return str(link)
-
-
-def _forget_lost_figures(folder: Path) -> None:
-    """Figures are known only once drawn, so their list stands in for them among the outputs."""
-    try:
-        names = [figure["name"] for figure in read_figures(folder)]
-    except (json.JSONDecodeError, NotADirectoryError):
-        return
-    if not all((folder / f"{name}.{kind}").exists() for name in names for kind in ("png", "pdf")):
-        for stamp in folder.glob(".drawn-*"):
-            stamp.unlink()

@@ -2,14 +2,14 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
-from ballistic.errors import BallisticError
+from ballistic.studies.outputs.manifest import DamagedResult
 
 PNG_DPI = 200
 NEARLY_WHITE = 248
@@ -40,18 +40,15 @@ def compact_png(image: Image.Image) -> bytes:
     return buffer.getvalue()
 
 
-def embed(paths: Sequence[Path], budget: int) -> dict[Path, Embedded]:
-    """Read PNG files, reducing the largest until together they take about `budget` characters."""
+def embed(pngs: Mapping[Path, bytes], budget: int) -> dict[Path, Embedded]:
+    """Reduce the largest of some PNG files until together they take about `budget` characters."""
     embedded = {}
-    try:
-        for done, path in enumerate(sorted(paths, key=lambda path: path.stat().st_size)):
-            embedded[path] = _fit(path.read_bytes(), budget // (len(paths) - done))
-            budget -= len(embedded[path].url)
-    except OSError as error:
-        raise BallisticError(
-            f"a figure cannot be read ({error}); delete that study's folder and run again, "
-            "which reuses the stored replicas"
-        ) from error
+    for done, path in enumerate(sorted(pngs, key=lambda path: len(pngs[path]))):
+        try:
+            embedded[path] = _fit(pngs[path], budget // (len(pngs) - done))
+        except OSError as error:
+            raise DamagedResult(path, "is no whole image") from error
+        budget -= len(embedded[path].url)
     return embedded
 
 

@@ -21,6 +21,7 @@ from ballistic.report.picker import picker_data, sweep_axes
 from ballistic.report.sections import describe_study, figure_path
 from ballistic.report.typeset import symbol, typeset
 from ballistic.studies.outputs import StudyOutput
+from ballistic.studies.outputs.manifest import read_file, replace_file
 
 # Characters for all figures and for all sweeps, which keep a page near 2 MB.
 FIGURE_BUDGET = 1_500_000
@@ -42,9 +43,7 @@ def write_report(outputs: Sequence[StudyOutput], path: str | PathLike[str]) -> N
     target = Path(path)
     page = _render(outputs)
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{target.name}.part")
-    draft.write_text(page, encoding="utf-8", newline="\n")
-    draft.replace(target)
+    replace_file(target, page.encode())
 
 
 def read_verdicts(path: str | PathLike[str]) -> list[dict[str, Any]]:
@@ -63,8 +62,12 @@ def read_verdicts(path: str | PathLike[str]) -> list[dict[str, Any]]:
 def _render(outputs: Sequence[StudyOutput]) -> str:
     findings = all_findings(outputs)
     tally = Counter(one.verdict for one in findings if one.claim.standing is Standing.CLAIM)
-    paths = [figure_path(output, figure) for output in outputs for figure in output.figures]
-    images = embed(paths, FIGURE_BUDGET)
+    pngs = {
+        (path := figure_path(output, figure)): output.pictures.get(path.stem) or read_file(path)
+        for output in outputs
+        for figure in output.figures
+    }
+    images = embed(pngs, FIGURE_BUDGET)
     return _template().render(
         tables={standing.value: _tables(findings, standing) for standing in Standing},
         records=[_record(finding) for finding in findings],

@@ -13,6 +13,7 @@ from typing import BinaryIO, TypeVar
 
 from ballistic.store.errors import Forbidden, StoreError, StoreFull, Unreachable
 from ballistic.store.layout import BATCHES, PARTIAL, shard_of
+from ballistic.surroundings.failures import broken_link
 
 # Time for another user who has just made a folder to open it to the group.
 GRACE_SECONDS = 0.5
@@ -41,6 +42,9 @@ class Folder:
 
         with self._explained("read"), suppress(FileNotFoundError):
             return _despite_staleness(read)
+        # An absent store is an empty one, but a broken link is one that cannot be reached.
+        if link := broken_link(self.root / BATCHES):
+            raise Unreachable(f"cannot read the store {self.root}: {link}")
         return None
 
     def put(self, key: str, data: bytes) -> None:
@@ -158,6 +162,8 @@ def _shared_bits(mode: int) -> int:
 
 
 def _explain(error: OSError, action: str, root: Path) -> StoreError:
+    if link := broken_link(error.filename):
+        return Unreachable(f"cannot {action} the store {root}: {link}")
     cause = f"cannot {action} the store {root}: {error.strerror or error}"
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return StoreFull(

@@ -1,7 +1,9 @@
 """One line, with a remedy, for a failure that the machine caused."""
 
 import errno
+import os
 import re
+from pathlib import Path
 
 from ballistic.errors import BallisticError
 
@@ -39,6 +41,8 @@ def explain(error: BaseException) -> str | None:
         seen.add(id(cause))
         if isinstance(cause, MemoryError):
             return _MEMORY
+        if isinstance(cause, OSError) and (link := broken_link(cause.filename)):
+            return link
         if isinstance(cause, OSError) and cause.errno in _REMEDIES:
             return f"{cause}; {_REMEDIES[cause.errno]}"
         for symptom, remedy in _SYMPTOMS.items():
@@ -46,3 +50,27 @@ def explain(error: BaseException) -> str | None:
                 return remedy
         cause = cause.__cause__ or cause.__context__
     return str(error) if isinstance(error, OSError) else None
+
+
+def broken_link(path: object) -> str | None:
+    """If `path` is or lies behind a link that leads nowhere, say so."""
+    if not isinstance(path, str | Path):
+        return None
+    for place in Path(path), *Path(path).parents:
+        if os.path.islink(place) and not os.path.exists(place):  # noqa: PTH110, PTH114
+            return (
+                f"{place} is a link to {place.readlink()}, which is gone; "
+                "bring that back, as by mounting its file system, or remove the link"
+            )
+    return None
+
+
+def check_folder(path: Path) -> None:
+    """Refuse, with the cause, a place where no folder can be made or written to."""
+    if link := broken_link(path):
+        raise BallisticError(link)
+    nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise BallisticError(f"{nearest} is a file, where a folder is needed; move it away")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise BallisticError(f"{nearest} cannot be written to; {_REMEDIES[errno.EACCES]}")

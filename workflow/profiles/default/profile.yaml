@@ -2,5 +2,6 @@
 cores: all
 nolock: true # the workflow takes a lock that a killed run cannot leave behind
 rerun-incomplete: true
+drop-metadata: true # the manifests of the results say what is current
 keep-going: true # one failed study does not stop the others
 scheduler: greedy

@@ -1,0 +1,127 @@
+"""Whether a result is current. Nothing else decides that, and no date plays a part.
+
+A result is current if its manifest records today's settings and code, and every file has its
+checksum.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+from ballistic.config import Config
+from ballistic.studies import Study
+from ballistic.studies.outputs.layout import STATE
+from ballistic.studies.outputs.manifest import (
+    ANALYSIS,
+    DRAWING,
+    MANIFEST,
+    DamagedResult,
+    Manifest,
+    Part,
+    Recipe,
+    checksum,
+    digest,
+    identify,
+    read_manifest,
+)
+from ballistic.studies.outputs.swap import is_tidy, read_steadily
+
+PACKAGE = Path(__file__).parent.parent
+REPORT = "report.html"
+REPORT_MANIFEST = Path(STATE, "report-manifest.json")
+_ANALYSIS_PACKAGES = ("model", "kernels", "sampling", "theory", "analysis", "studies")
+_SOURCE_SUFFIXES = {".py", ".html", ".css", ".js", ".j2", ".jinja", ".mplstyle"}
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """The first step that must run again, and why. With `damage`, a file is not as written."""
+
+    step: str
+    reason: str
+    damage: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Needs:
+    """What a run has to do. `studies` has only those that are not current."""
+
+    studies: dict[str, Need]
+    report: Need | None
+
+    def to_analyse(self) -> list[str]:
+        return [name for name, need in self.studies.items() if need.step == "analyse"]
+
+
+def find_needs(config: Config, results: Path, *, force: bool = False) -> Needs:
+    """Compare a config with its folder `results`. Nothing is written."""
+    needs, manifests = {}, []
+    for study in config.studies:
+        folder, recipe = results / study.name, analysis_recipe(config, study)
+        manifest, need = read_steadily(folder, partial(_judge_study, recipe))
+        if force:
+            need = Need("analyse", "it is forced")
+        elif need is None and not is_tidy(folder):
+            need = Need("draw", "a run was stopped while replacing it")
+        if need:
+            needs[study.name] = need
+        manifests.append(manifest)
+    if needs:
+        return Needs(needs, Need("report", "a study changes"))
+    try:
+        part = (read_manifest(results / REPORT_MANIFEST) or {}).get("report")
+    except DamagedResult:
+        part = None
+    return Needs({}, _judge("report", part, report_recipe(manifests), results))
+
+
+def analysis_recipe(config: Config, study: Study) -> Recipe:
+    """Return what a study's datasets and estimates depend on. The machine plays no part."""
+    settings = [study.model_dump(mode="json"), config.seed, str(config.store)]
+    return Recipe(digest(settings), _source_digest(_ANALYSIS_PACKAGES))
+
+
+def figures_recipe() -> Recipe:
+    """Return what figures depend on, beside the analysis that shares their manifest."""
+    return Recipe(code=_source_digest(("report",)))
+
+
+def report_recipe(manifests: Sequence[Manifest]) -> Recipe:
+    """Return what the report of some studies depends on: their files, in their order."""
+    return Recipe(digest([*map(identify, manifests)]), figures_recipe().code)
+
+
+def _judge_study(recipe: Recipe, folder: Path) -> tuple[Manifest, Need | None]:
+    try:
+        manifest = read_manifest(folder / MANIFEST) or {}
+    except DamagedResult as error:
+        return {}, Need("analyse", error.finding, damage=True)
+    need = _judge("analyse", manifest.get(ANALYSIS), recipe, folder)
+    return manifest, need or _judge("draw", manifest.get(DRAWING), figures_recipe(), folder)
+
+
+def _judge(step: str, part: Part | None, recipe: Recipe, folder: Path) -> Need | None:
+    if part is None:
+        return Need(step, "no manifest lists it")
+    if part.recipe.settings != recipe.settings:
+        return Need(step, "it was made with other settings")
+    if part.recipe.code != recipe.code:
+        return Need(step, "it was made by other code")
+    try:
+        part.verify(folder)
+    except DamagedResult as error:
+        return Need(step, error.finding, damage=True)
+    return None
+
+
+@cache
+def _source_digest(packages: tuple[str, ...]) -> str:
+    files = (path for package in packages for path in (PACKAGE / package).rglob("*"))
+    return digest(
+        {
+            path.relative_to(PACKAGE).as_posix(): checksum(path.read_bytes())
+            for path in files
+            if path.suffix in _SOURCE_SUFFIXES and not path.name.startswith(".")
+        }
+    )

@@ -1,0 +1,69 @@
+"""The text of estimates.csv."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+from ballistic.analysis.fitting.status import Status
+from ballistic.studies.base import Estimate
+from ballistic.studies.outputs.manifest import DamagedResult, read_file
+
+#: The columns after the parameters. Releases before 0.3 wrote all but the last.
+COLUMNS = ("quantity", "value", "error", "status", "cause")
+
+
+def table_text(estimates: Sequence[Estimate], *, causes: bool = True) -> bytes:
+    """Return the content of an estimates.csv."""
+    parameters = list(dict.fromkeys(name for row in estimates for name in row.parameters))
+    lines: list[list[object]] = [[*parameters, *COLUMNS]]
+    for row in estimates:
+        lines.append([row.parameters.get(name, "") for name in parameters])
+        lines[-1] += [row.quantity, float(row.value), float(row.error), row.status]
+        lines[-1].append(row.cause.label)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(x if causes else x[:-1] for x in lines)
+    return text.getvalue().encode()
+
+
+def has_causes(content: bytes) -> bool:
+    return content.partition(b"\n")[0].endswith(b",cause")
+
+
+def read_estimates(path: Path) -> list[Estimate]:
+    """Read an estimates.csv."""
+    return parse_table(read_file(path), path)
+
+
+def parse_table(content: bytes, path: Path) -> list[Estimate]:
+    """Return the rows of the estimates.csv at `path`, which holds `content`."""
+    try:
+        rows = csv.DictReader(io.StringIO(content.decode(), newline=""))
+        if absent := [name for name in COLUMNS[:-1] if name not in (rows.fieldnames or ())]:
+            raise ValueError(f"it has no column {absent[0]}")
+        return [_estimate(row) for row in rows]
+    except (ValueError, csv.Error) as error:
+        raise DamagedResult(path, f"cannot be read ({error})") from error
+
+
+def _estimate(row: dict[str, str]) -> Estimate:
+    if None in row or None in row.values():
+        raise ValueError("a row has more or fewer cells than the heading")
+    return Estimate(
+        quantity=row["quantity"],
+        value=float(row["value"]),
+        error=float(row["error"]),
+        status=Status(row["status"], row.get("cause")),
+        parameters={
+            name: _number_or_text(cell)
+            for name, cell in row.items()
+            if name not in COLUMNS and cell != ""
+        },
+    )
+
+
+def _number_or_text(cell: str) -> float | str:
+    try:
+        return float(cell)
+    except ValueError:
+        return cell
