@@ -81,7 +81,7 @@ class Cause(Enum):
     OUT_OF_BUDGET = ("budget exhausted", "too little for a search")
     IMPOSSIBLE = ("impossible", "not a mixture")
     #: Any other text, such as a status of a user's own kind.
-    OTHER = ()
+    OTHER = ("other",)  # Python 3.11.2 would take () for no value
 
     @property
     def label(self) -> str:
