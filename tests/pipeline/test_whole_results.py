@@ -212,8 +212,8 @@ class ResultsFolder(RuleBasedStateMachine):
                 (row,) = tables.read_tables({name: Path("results", name)})[name]
                 assert row.value == seed
             except (DamagedResult, InputError) as error:
-                assert name in self.damaged, error  # noqa: PT017
-                assert f"{name}/" in str(error) or "old/" in str(error)  # noqa: PT017
+                assert name in self.damaged, error
+                assert f"{name}/" in str(error) or "old/" in str(error)
 
     @invariant()
     def snapshots_do_not_change(self):
