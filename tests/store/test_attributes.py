@@ -47,6 +47,8 @@ def test_they_are_plain_objects_and_are_saved_as_text(reader, store, point, batc
         lambda curves: np.sqrt(2 * curves / curves.max()).astype("float32"),
         lambda curves: xr.concat([curves, curves], "run", data_vars="all").mean("run"),
         lambda curves: curves.chunk(time=4),
+        lambda curves: curves.time * curves % (curves + 1),
+        lambda curves: ((curves > curves / 2) & (curves < 1)).astype("int8"),
     ],
 )
 def test_what_is_made_of_a_dataset_is_saved_alike(change, store, point, batches, tmp_path):

@@ -7,6 +7,7 @@ from typing import Self
 
 from ballistic.errors import InputError
 from ballistic.model.canonical import canonical
+from ballistic.model.noise import noise_level, without_noise
 
 MAX_VELOCITIES = 256
 MAX_SPEED = 1e6
@@ -26,12 +27,12 @@ class Distribution:
     @classmethod
     def of(cls, velocities: Iterable[float], fractions: Iterable[float]) -> Self:
         """Check, sort and round a distribution, and drop the species that never occur."""
-        speeds = [canonical(v) for v in _finite_numbers("velocities", velocities)]
+        speeds = canonical_velocities(velocities)
         shares = _finite_numbers("fractions", fractions)
         _check_velocities(speeds)
         _check_fractions(shares, len(speeds))
         total = math.fsum(shares)
-        rounded = (round(share / total, FRACTION_DECIMALS) for share in shares)
+        rounded = (round(share / total, FRACTION_DECIMALS) for share in _evened(speeds, shares))
         present = sorted((v, p) for v, p in zip(speeds, rounded, strict=True) if p > 0)
         return cls(tuple(v for v, _ in present), tuple(p for _, p in present))
 
@@ -55,6 +56,18 @@ class Distribution:
             and abs(fractions[k] - fractions[-1 - k]) <= MIRROR_TOLERANCE
             for k in range(len(velocities))
         )
+
+
+def canonical_velocities(velocities: Iterable[float]) -> list[float]:
+    """Spell velocities as a distribution does, in the order given."""
+    return [canonical(v) for v in without_noise(_finite_numbers("velocities", velocities))]
+
+
+def _evened(velocities: list[float], shares: list[float]) -> list[float]:
+    """Make equal the shares of opposite velocities that differ by noise, lest they round apart."""
+    share_of, noise = dict(zip(velocities, shares, strict=True)), noise_level(1, len(shares))
+    pairs = ((share, share_of.get(-velocity, share)) for velocity, share in share_of.items())
+    return [(own + other) / 2 if abs(own - other) <= noise else own for own, other in pairs]
 
 
 def _finite_numbers(name: str, values: Iterable[float]) -> list[float]:

@@ -7,7 +7,8 @@ from typing import Self
 
 from ballistic.errors import InputError
 from ballistic.model.canonical import canonical
-from ballistic.model.distribution import Distribution
+from ballistic.model.distribution import Distribution, canonical_velocities
+from ballistic.model.noise import fraction_without_noise
 
 SYMMETRIC_SPECIES = ("fast_left", "slow_left", "stationary", "slow_right", "fast_right")
 ASYMMETRIC_SPECIES = ("fast_left", "stationary", "fast_right")
@@ -51,6 +52,7 @@ class Mixture:
 
         Without `epsilon` the two slow species are empty and their velocity is NaN.
         """
+        p0, p1 = map(fraction_without_noise, (p0, p1))
         fast = _remainder(p0=p0, p1=p1) / 2
         if epsilon is None:
             if p1 > 0:
@@ -67,6 +69,7 @@ class Mixture:
         """A fraction `p0` at rest, `p_plus` at velocity `v_plus` and the rest at −1."""
         if not v_plus > 0:
             raise InputError(f"v_plus is {v_plus:g}; give a positive velocity")
+        p0, p_plus = map(fraction_without_noise, (p0, p_plus))
         velocities = (-1.0, 0.0, canonical(v_plus))
         fractions = (_remainder(p0=p0, p_plus=p_plus), p0, p_plus)
         return cls(ASYMMETRIC_SPECIES, velocities, Distribution.of(velocities, fractions))
@@ -75,8 +78,12 @@ class Mixture:
     def general(cls, velocities: Iterable[float], fractions: Iterable[float]) -> Self:
         """Any velocities, each species named after its own, as in ``v=-0.5``."""
         given = list(velocities) if isinstance(velocities, Iterable) else velocities
-        distribution = Distribution.of(given, fractions)
-        ascending = tuple(sorted(canonical(float(velocity)) for velocity in given))
+        return cls.by_velocity(Distribution.of(given, fractions), canonical_velocities(given))
+
+    @classmethod
+    def by_velocity(cls, distribution: Distribution, velocities: Iterable[float]) -> Self:
+        """Name species after `velocities`, which include the distribution's, exactly as given."""
+        ascending = tuple(sorted(velocities))
         return cls(tuple(f"v={v:.12g}" for v in ascending), ascending, distribution)
 
 

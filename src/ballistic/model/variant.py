@@ -9,6 +9,7 @@ from ballistic.errors import InputError
 from ballistic.model.canonical import canonical, whole_number
 from ballistic.model.choices import choose
 from ballistic.model.distribution import FRACTION_DECIMALS
+from ballistic.model.noise import fraction_without_noise
 
 TRIPLE_RULES = ("all-vanish", "one-survives")
 VELOCITY_LAWS = ("uniform", "gaussian", "power")
@@ -33,6 +34,8 @@ class Coalescence:
     def __post_init__(self) -> None:
         for field in fields(self):
             chance = getattr(self, field.name)
+            # Only where it would be refused: a stored point keeps even a chance of 1e-16.
+            chance = chance if 0 <= chance <= 1 else fraction_without_noise(chance)
             if not 0 <= chance <= 1:
                 raise InputError(f"{field.name} is {chance:g}; give a probability from 0 to 1")
             object.__setattr__(self, field.name, canonical(chance))

@@ -11,10 +11,12 @@ from typing import Any, Self
 import xarray as xr
 
 RECORDS = ("point", "batches")
+_OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor")
 # From these, xarray returns its own class with our attributes.
 _LOSE_THE_CLASS = (
     *("astype", "clip", "combine_first", "fillna", "isin", "isnull", "notnull", "where"),
-    *(f"__{name}__" for name in ("add", "sub", "mul", "truediv", "pow", "array_ufunc")),
+    *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")),
+    *(f"__{name}__" for name in ("lt", "le", "gt", "ge", "array_ufunc")),
 )
 
 

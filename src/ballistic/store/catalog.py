@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from ballistic.errors import InputError
 from ballistic.model import MAX_CASCADE_TIME, Distribution, Point, last_grid_time
 from ballistic.model.choices import respelt
+from ballistic.model.distribution import canonical_velocities
+from ballistic.model.noise import fraction_without_noise
 from ballistic.store.batch import Header
 from ballistic.store.labels import PARAMETERS, parameters_of, variant_of
 from ballistic.store.layout import BatchName, count_distinct
@@ -78,6 +80,10 @@ def find(shelves: Sequence[Shelf], point: str | Point | None, wanted: Mapping[st
             rows[point_id] = _defining(header.point)
     canonical = _canonical(wanted)
     fitting = {i: row for i, row in rows.items() if all(_fits(row, *w) for w in canonical.items())}
+    # Releases up to 0.2.0 stored the 1e-16 that NumPy gives for 0, so a point may have a twin.
+    for spelling in (wanted, canonical) if "velocities" in wanted else ():
+        exact = {i: r for i, r in fitting.items() if r["velocities"] == [*spelling["velocities"]]}
+        fitting = exact or fitting
     if len(fitting) != 1:
         asked = [f"id {prefix}…"] * bool(prefix) + [f"{k}={v!r}" for k, v in wanted.items()]
         raise InputError(_not_one(list(fitting.values()), ", ".join(asked), shelves[0].location))
@@ -131,6 +137,11 @@ def _canonical(wanted: Mapping[str, Any]) -> dict[str, Any]:
     if "velocities" in values and "fractions" in values:
         distribution = Distribution.of(values["velocities"], values["fractions"])
         values.update(velocities=distribution.velocities, fractions=distribution.fractions)
+    elif "velocities" in values:
+        values["velocities"] = canonical_velocities(values["velocities"])
+    for name in values.keys() & {"p0", "p1"}:
+        if isinstance(values[name], float):
+            values[name] = fraction_without_noise(values[name])
     # As in a config, a model's unnamed fractions are 0, and v_plus is 1.
     if values.keys() & {"p_plus", "v_plus"}:
         return {"p0": 0.0, "v_plus": 1.0} | values

@@ -59,7 +59,7 @@ def mixture_of(distribution: Distribution) -> Mixture:
     if "v_plus" in parameters:
         species = ("fast_left", "stationary", "fast_right")
         return Mixture(species, (-1.0, 0.0, parameters["v_plus"]), distribution)
-    return Mixture.general(distribution.velocities, distribution.fractions)
+    return Mixture.by_velocity(distribution, distribution.velocities)
 
 
 def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:

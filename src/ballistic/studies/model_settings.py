@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ballistic.model import Clusters, Variant
+from ballistic.model.distribution import canonical_velocities
 from ballistic.sampling import Model
 from ballistic.studies.grid import VELOCITY_NUMBERS, ModelGrid
 from ballistic.studies.model_groups import (
@@ -127,7 +128,9 @@ class ModelSettings(ModelGrid):
         for name in (*VELOCITY_NUMBERS, "velocities") if self.velocity_law else ():
             if name in values or getattr(self, name):
                 raise ValueError(f"{name} does not go with velocity_law; choose one model")
-        if self.clusters and not ("p0" in values or 0 in (self.velocities or ())):
+        if self.clusters and not (
+            "p0" in values or 0 in canonical_velocities(self.velocities or ())
+        ):
             raise ValueError("clusters is set, but no site is at rest; give p0")
         for law in sweep_values(self.flat()["spacing"]):
             if "shape" in self.supplied() and law != "gamma":

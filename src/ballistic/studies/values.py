@@ -22,6 +22,7 @@ from pydantic import (
 from ballistic.model import MAX_CASCADE_TIME, MAX_TIME, MIN_TIME, canonical
 from ballistic.model.choices import respelt_field
 from ballistic.model.mixture import check_epsilon
+from ballistic.model.noise import without_noise
 
 MAX_GRID_POINTS = 100_000
 MAX_PARTICLES = 1e16
@@ -93,7 +94,7 @@ def _read_integer(value: Any) -> int:
     with suppress(ValueError):
         return int(text)
     number = read_number(text)
-    if not number.is_integer():
+    if not (number := without_noise([number], 1.0)[0]).is_integer():
         raise ValueError("write a whole number")
     if abs(number) > 2**53:
         raise ValueError("write a whole number this large in digits")
@@ -143,9 +144,11 @@ Tolerance = Annotated[Number, Field(ge=1e-7, le=1)]
 
 
 def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
-    if not ends[0] < ends[1]:
+    # Or a window from `logspace` could lose the grid time at its end.
+    low, high = (without_noise([end])[0] for end in ends)
+    if not low < high:
         raise ValueError("give two different values, the smaller first")
-    return ends
+    return low, high
 
 
 Window = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
@@ -171,10 +174,9 @@ class Range(Settings):
         last = self.count - 1
         if self.log:
             return [self.start ** (1 - k / last) * self.to ** (k / last) for k in range(self.count)]
-        values = [(self.start * (last - k) + self.to * k) / last for k in range(self.count)]
-        # Rounding to significant digits would keep the dust of a value that should be 0.
-        dust = 1e-14 * min(abs(self.start), abs(self.to))
-        return [value if abs(value) > dust else 0.0 for value in values]
+        return without_noise(
+            [(self.start * (last - k) + self.to * k) / last for k in range(self.count)]
+        )
 
 
 def sweep_of(item: Any) -> BeforeValidator:
@@ -184,9 +186,16 @@ def sweep_of(item: Any) -> BeforeValidator:
     def read(value: Any) -> float | tuple[float, ...]:
         if isinstance(value, dict):
             value = Range.model_validate(value).values()
-        if not isinstance(value, list | tuple):
-            return canonical(one.validate_python(value))
-        return _distinct(tuple(canonical(number) for number in many.validate_python(value)))
+        elif hasattr(value, "tolist"):
+            value = value.tolist()
+        listed = isinstance(value, list | tuple)
+        try:
+            given = [read_number(number) for number in (value if listed else [value])]
+            numbers = many.validate_python(without_noise(given, 1.0))
+        except ValueError:
+            # A setting that cannot be 0 keeps its tiny value, and a fault is named as written.
+            numbers = many.validate_python(value) if listed else [one.validate_python(value)]
+        return _distinct(tuple(map(canonical, numbers))) if listed else canonical(numbers[0])
 
     return BeforeValidator(read, json_schema_input_type=item | list[item] | Range)
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ballistic.errors import InputError
+from ballistic.model.noise import fraction_without_noise, noise_level
 
 LATEST_TIME = 1e20
 
@@ -47,7 +48,10 @@ def check_positive(name: str, value: float) -> float:
 
 
 def check_fraction(name: str, value: float) -> float:
-    """Return `value` as one float from 0 to 1."""
+    """Return `value` as one float from 0 to 1. Noise does not move it off 1/4, or out of range."""
+    # The formulas hold for any fraction above 0, however small.
+    if isinstance(value, float) and not 0 < value <= noise_level(1):
+        value = fraction_without_noise(value)
     return check_number(name, value, 0, 1)
 
 

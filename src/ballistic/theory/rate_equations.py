@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from ballistic.errors import BallisticError, InputError
 from ballistic.model import Mixture, whole_number
+from ballistic.model.noise import without_noise
 from ballistic.theory.checks import check_list, check_number, check_numbers
 
 Floats = NDArray[np.float64]
@@ -203,7 +204,8 @@ def _directions(dimension: int) -> tuple[Floats, Floats]:
 
 
 def _spheres(speeds: ArrayLike, radii: ArrayLike) -> tuple[Floats, Floats]:
-    speed, radius = check_list("speeds", speeds, 0, 1e6), check_list("radii", radii, 1e-6, 1e6)
+    cleaned = without_noise(check_list("speeds", speeds, -np.inf, np.inf).tolist())
+    speed, radius = check_list("speeds", cleaned, 0, 1e6), check_list("radii", radii, 1e-6, 1e6)
     if speed.size == 0 or radius.size not in (1, speed.size):
         raise InputError(
             f"there are {speed.size} speeds and {radius.size} radii; "
