@@ -103,15 +103,6 @@ def test_guessed_priors_and_the_tempering_are_in_the_error_as_refits_would_put_t
     assert found.error == pytest.approx(np.linalg.norm([refit().error, by_tempering, by_priors]))
 
 
-@pytest.mark.parametrize("size", [1, 3])
-def test_the_strain_is_the_square_of_the_coefficients_size_over_their_priors(size):
-    rng = np.random.default_rng(1)
-    design, widths = rng.normal(size=(400, 201)), [np.inf] + [1] * 200
-    values = design @ (size * rng.normal(size=201)) + 50 * design[:, 0] + rng.normal(size=400)
-    fits = Fits(Sample(values, np.eye(400), np.eye(400), np.ones(400)), design, widths)
-    assert fits.strain == pytest.approx(size**2, rel=3 * np.sqrt(2 / 200))
-
-
 def test_windows_that_disagree_put_the_cost_of_a_dropped_value_in_the_error():
     values = np.array([2.5, 0, 0, 0, 0])
     data = Sample(values, np.eye(5), np.eye(5), np.ones(5))

@@ -122,8 +122,8 @@ def _limit(sizes: Array, speeds: Array) -> Measured:
 def _with_advice(found: Measured) -> Measured:
     if found.status == OK:
         return found
-    setting = "volleys" if found.status == status.TOO_FEW else "bullets"
-    both = found.status in (status.UNCERTAIN, DISAGREE)
+    setting = "volleys" if found.status.cause is Cause.TOO_FEW else "bullets"
+    both = found.status.cause is Cause.UNCERTAIN or found.status == DISAGREE
     advice = "bullets and volleys" if both else setting
     return replace(
         found, status=Status(f"{found.status.headline}: raise {advice}", found.status.cause)

@@ -28,6 +28,8 @@ from ballistic.analysis.fitting.table import Table
 # The fewest distinct values of the control parameter, and of the scale, that are fitted.
 MIN_VALUES = 4
 MIN_ROWS = 16
+# Over fewer scales than this the series can match curves that do not collapse.
+SHORTEST_RETREAT = 8
 CROSSOVER_RANGE = (0.5, 10.0)
 MAX_STEPS = 4
 # In ν and in the unit of x. Beyond this the curves are no longer linear in them.
@@ -79,11 +81,11 @@ class Ansatz:
             chosen = (table.scale >= start) & rows
             return fit_rows(chosen) if _enough(table[chosen]) else None
 
-        settled = settle(list(np.unique(table.scale)), fit_from)
+        scales = np.unique(table.scale)
+        settled = settle(list(scales), fit_from)
         if settled is None:
             return None
-        # In a short window the series can match any curves, but only by outgrowing its priors.
-        if settled.rejected and settled.fits.strain > 1:
+        if settled.rejected and (scales >= settled.start).sum() < SHORTEST_RETREAT:
             settled = replace(settled, acceptable=False)
         if other := fit_from(settled.start, narrower):
             return replace(settled, neighbours=(*settled.neighbours, other))

@@ -137,12 +137,8 @@ def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _C
         for side in SIDES.values()
     )
     outside = not family.controls[0] < fit["critical"] < family.controls[-1]
-    # Any curves pass in a window so short that it says nothing about ν.
-    vague = settled.measure("crossover", misfit).error > MAX_RELATIVE_ERROR * fit["crossover"]
-    retreated = vague and settled.rejected > 0
     critical, slope, nu = (
         settled.measure(name, misfit)
-        .unless(retreated, misfit)
         .unless(
             outside,
             Status(
@@ -160,7 +156,7 @@ def _judge_core(family: Family, table: Table, settled: Settled, vary: str) -> _C
         )
         for one, size in zip((critical, -slope, nu), sizes, strict=True)
     )
-    quality = fit.quality.unless(retreated or not settled.acceptable, misfit)
+    quality = fit.quality.unless(not settled.acceptable, misfit)
     return _Core(critical, alpha, nu, quality, table, settled.start)
 
 

@@ -145,13 +145,6 @@ class Fits:
         return float(gammaincc(half_freedom, half_freedom * self.quality.value))
 
     @property
-    def strain(self) -> float:
-        """The likeliest model's χ² from its priors, over what coefficients of those sizes give."""
-        best = int(self.log_weights.argmax())
-        determined = np.square(self._basis[best]).sum() - np.isinf(self._widths[best]).sum()
-        return float(np.square(self._residuals[best, len(self._whiten) :]).sum() / determined)
-
-    @property
     def p_value_with_priors(self) -> float:
         """The same with the priors' χ² counted, for models that could match any values."""
         best = int(self.log_weights.argmax())
