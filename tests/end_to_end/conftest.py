@@ -15,7 +15,7 @@ class Project:
     def __init__(self, folder, results):
         self.folder = folder
         self.results = folder / results
-        self.config = folder / "my {config} 'é'.yaml"
+        self.config = folder / "my {config} #2 'é'.yaml"
         self._results = results
 
     def write(self, *studies, **settings):
@@ -70,7 +70,7 @@ class Project:
 @pytest.fixture(scope="session")
 def new_project(tmp_path_factory):
     def make(results):
-        folder = tmp_path_factory.mktemp("project") / "it's {é} $HOME"
+        folder = tmp_path_factory.mktemp("project") / "it's #2 {é} $HOME"
         folder.mkdir()
         return Project(folder, results)
 

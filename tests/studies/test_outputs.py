@@ -3,10 +3,11 @@ import math
 
 import numpy as np
 import pytest
+import tensorstore
 import xarray as xr
 
 from ballistic.errors import BallisticError
-from ballistic.studies import Estimate, StudyResult, study_class
+from ballistic.studies import Estimate, InProcess, StudyResult, study_class
 from ballistic.studies.outputs import read_output, write_result
 
 ESTIMATES = [
@@ -50,3 +51,25 @@ def test_a_damaged_folder_gets_a_remedy(folder):
     (folder / "provenance.json").write_text("{")
     with pytest.raises(BallisticError, match=r"provenance.json is altered.*run its config again"):
         read_output(folder)
+
+
+def test_a_reader_of_numbers_alone_gets_everything(tmp_path, study):
+    def read(path):
+        spec = {"driver": "zarr3", "kvstore": {"driver": "file", "path": str(path)}}
+        array = tensorstore.open(spec).result()
+        return array.read().result(), array.spec().to_json()["metadata"]["attributes"]
+
+    result = study.model_copy(update={"t_max": 16}).run(InProcess(), 1)
+    write_result(tmp_path, study, result, {})
+    texts = set()
+    for key, dataset in result.datasets.items():
+        for name, variable in dataset.variables.items():
+            if variable.dtype.kind in "biuf":
+                values, _ = read(tmp_path / f"{key}.zarr" / name)
+            else:
+                codes, flags = read(tmp_path / f"{key}.zarr" / "codes" / name)
+                assert len(flags["flag_meanings"].split()) == len(flags["flag_values"])
+                values = np.array(flags["labels"])[codes]
+                texts.add(name)
+            np.testing.assert_array_equal(values, variable.values)
+    assert {"species", "status", "winner"} <= texts

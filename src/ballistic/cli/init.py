@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ballistic.errors import InputError
+from ballistic.surroundings.failures import broken_link
 
 
 def register(commands: Any) -> None:
@@ -24,7 +25,8 @@ def _init(args: argparse.Namespace) -> int:
         with path.open("xb") as file:
             file.write(Path(__file__).with_name("starter.yaml").read_bytes())
     except FileExistsError as error:
-        raise InputError(f"{error.filename} exists and is kept; give another folder") from None
+        taken = f"{error.filename} exists and is kept; give another folder"
+        raise InputError(broken_link(path) or taken) from None
     move = "" if args.folder == Path() else f"cd {shlex.quote(str(args.folder))} && "
     print(f"Wrote {path}. Next: {move}ballistic run config.yaml")
     return 0

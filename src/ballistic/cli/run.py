@@ -43,6 +43,7 @@ def _run(args: argparse.Namespace) -> int:
     from ballistic.pipeline.currency import find_needs
     from ballistic.pipeline.ownership import follow_caller
     from ballistic.pipeline.workflow import load_run_config
+    from ballistic.studies.outputs.layout import STATE
 
     follow_caller()
     gc.set_threshold(100_000)  # a short run is mostly imports
@@ -56,7 +57,8 @@ def _run(args: argparse.Namespace) -> int:
         for need in *needs.studies.values(), needs.report:
             if need.damage:
                 print(f"ballistic: {need.reason}; making it again", file=sys.stderr)
-        check_folder(results)
+        for name in "", STATE, *needs.studies:
+            check_folder(results / name)
         with _scratch_folder(results) as scratch:
             _carry_out(config, needs, scratch, cores=args.cores, force=args.force)
     gc.freeze()

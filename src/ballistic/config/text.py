@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ballistic.errors import InputError
+from ballistic.surroundings.failures import broken_link
 
 MAX_FILE_BYTES = 2_000_000
 #: Stands for bytes that are not UTF-8. They do no harm in a comment.
@@ -43,7 +44,8 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
             data = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(
-            f"{path}: there is no such file; check the path, or write one with `ballistic init`"
+            broken_link(path)
+            or f"{path}: there is no such file; check the path, or write one with `ballistic init`"
         ) from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder; give the YAML file itself") from None

@@ -12,7 +12,7 @@ from ballistic.sampling import sampler_for
 from ballistic.studies.outputs import ESTIMATES, PROVENANCE, read_estimates, swap
 from ballistic.studies.outputs.manifest import checksum
 from ballistic.studies.outputs.table import table_text
-from ballistic.surroundings.failures import check_folder
+from ballistic.surroundings.failures import broken_link, check_folder
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -26,7 +26,8 @@ def read_record(path: Path) -> dict[str, Any]:
         record["study"]["name"], record["seed"], record["estimates_sha256"], _sampled(record)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
-            f"{path} holds no provenance record ({type(error).__name__}: {error}); "
+            broken_link(path)
+            or f"{path} holds no provenance record ({type(error).__name__}: {error}); "
             f"give a study's {PROVENANCE} or one of its .zarr datasets"
         ) from error
     return record
