@@ -1,6 +1,7 @@
 """One project through a series of edits. Runs are dear, so each serves several checks."""
 
 import copy
+import hashlib
 import json
 import shutil
 from contextlib import contextmanager
@@ -183,6 +184,11 @@ def test_a_rebuild_notices_a_difference_and_overwrites_nothing(finished, tmp_pat
         rebuild(dataset, tmp_path / "same", **options)
 
     record, path = finished.record("other"), tmp_path / "record.json"
+    lines = (finished.results / "other" / "estimates.csv").read_bytes().splitlines()
+    without_causes = b"".join(line.rpartition(b",")[0] + b"\n" for line in lines)
+    record["estimates_sha256"] = hashlib.sha256(without_causes).hexdigest()
+    path.write_text(json.dumps(record))
+    assert rebuild(path, tmp_path / "of an earlier release", **options) == []
     record["study"]["particles"] = 9 * REPLICA
     path.write_text(json.dumps(record))
     assert "the estimates differ" in rebuild(path, tmp_path / "fewer", **options)
