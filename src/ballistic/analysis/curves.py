@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ballistic.analysis.copies import independent
 from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array, resample
-from ballistic.analysis.means import as_replicas, assumptions
+from ballistic.analysis.means import assumptions, point_replicas, widened
+from ballistic.analysis.shapes import require_curves
+from ballistic.analysis.tables import Data, as_dataset
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 from ballistic.model import Mixture
@@ -46,20 +49,25 @@ def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:
     )
 
 
-def mean_curves(replicas: xr.Dataset) -> xr.Dataset:
+def mean_curves(replicas: Data) -> xr.Dataset:
     """Return `concentration` and `concentration_error`, the mean over replicas and its error.
 
     The error is the jackknife's over whole replicas, which for a mean has a closed form. Where
     the counts run out, it is no smaller than that of the few clusters that are left.
     """
+    replicas = as_dataset(replicas)
+    if "concentration" not in replicas or not {"replica", "time"} <= set(replicas.dims):
+        require_curves(replicas)
+        raise InputError("these are means already; give data with the dimension `replica`")
     concentration = replicas["concentration"].transpose("replica", ..., "time")
-    values, count = concentration.to_numpy(), replicas.sizes["replica"]
-    mean, error = values.mean(axis=0), values.std(axis=0, ddof=1) / np.sqrt(count)
+    mean, error, count = _over_replicas(concentration)
+    order = np.argsort(replicas["time"].to_numpy())
+    floor = _cluster_error(mean[..., order], error[..., order])[..., np.argsort(order)]
     dims = concentration.dims[1:]
     curves = xr.Dataset(
         {
             "concentration": (dims, mean),
-            "concentration_error": (dims, np.maximum(error, _cluster_error(mean, error))),
+            "concentration_error": (dims, np.maximum(error, floor)),
         },
         coords={k: v.variable for k, v in replicas.coords.items() if "replica" not in v.dims},
         attrs={"replicas": count},
@@ -67,6 +75,24 @@ def mean_curves(replicas: xr.Dataset) -> xr.Dataset:
     if "particles_per_replica" in replicas.attrs:
         curves.attrs["particles"] = count * replicas.attrs["particles_per_replica"]
     return describe(curves)
+
+
+def _over_replicas(concentration: xr.DataArray) -> tuple[Array, Array, int]:
+    """Return each point's mean and its error, and the most replicas that a point has."""
+    if "species" not in concentration.dims:
+        mean, error, count = _over_replicas(concentration.expand_dims("species", axis=1))
+        return mean[0], error[0], count
+    place = concentration.dims.index("species")
+    values = np.moveaxis(concentration.to_numpy(), place, -2)
+    (mean, error), count = np.full((2, *values.shape[1:]), np.nan), 0
+    for point in np.ndindex(values.shape[1:-2]):
+        own = values[(slice(None), *point)]
+        own = own[independent(own)]
+        if len(own):
+            mean[point], count = own.mean(axis=0), max(count, len(own))
+        if len(own) > 1:
+            error[point] = own.std(axis=0, ddof=1) / np.sqrt(len(own))
+    return np.moveaxis(mean, -2, place - 1), np.moveaxis(error, -2, place - 1), count
 
 
 def _cluster_error(mean: Array, error: Array) -> Array:
@@ -98,7 +124,7 @@ class Resampled:
     def of(cls, replicas: "xr.Dataset | pd.DataFrame | Resampled") -> "Resampled":
         if isinstance(replicas, Resampled):
             return replicas
-        replicas = as_replicas(replicas)
+        replicas = widened(point_replicas(replicas))
         values, assumed = _concentrations(replicas), assumptions(replicas)
         # Stand-ins have the assumed covariance only if none are joined into blocks.
         (rows,) = resample([values], len(values) if assumed else MAX_BLOCKS)
@@ -124,14 +150,9 @@ def _meeting_time(replicas: xr.Dataset) -> float:
 
 
 def _concentrations(replicas: xr.Dataset) -> Array:
-    """Return the array on (replica, species, time), refusing data that no estimator can use."""
-    wanted = ("replica", "species", "time")
-    if "concentration" not in replicas or set(replicas["concentration"].dims) != set(wanted):
-        raise InputError(f"the data need `concentration` on {wanted}; select one point")
-    values = replicas["concentration"].transpose(*wanted).to_numpy()
-    times = replicas["time"].to_numpy()
-    if not (np.isfinite(values).all() and (times > 0).all() and (np.diff(times) > 0).all()):
-        raise InputError("concentrations must be finite, and times positive and increasing")
+    values = replicas["concentration"].transpose("replica", "species", "time").to_numpy()
+    if not np.isfinite(values).all():
+        raise InputError("concentrations must be finite")
     return values
 
 
@@ -142,8 +163,10 @@ def pool_species(
 
     `Mixture.groups` gives the groups that join the two directions of each speed.
     """
-    replicas = as_replicas(replicas)
+    replicas = point_replicas(replicas)
     values, names = _concentrations(replicas), replicas["species"].to_numpy().tolist()
+    if unknown := [name for group in groups.values() for name in group if name not in names]:
+        raise InputError(f"there is no species {unknown[0]!r}; choose from {names}")
     members = ([names.index(name) for name in group] for group in groups.values())
     pooled = np.stack([values[:, chosen].mean(axis=1) for chosen in members], axis=1)
     # The class of a store's dataset knows how to save its attributes.

@@ -26,7 +26,7 @@ def require(dataset: xr.Dataset, variables: Mapping[str, tuple[str, ...]]) -> No
 
 def present_replicas(samples: NDArray, label: str) -> NDArray:
     """Drop the replicas that are NaN throughout, which pad points that have fewer than others."""
-    kept = samples[~np.isnan(samples).reshape(len(samples), -1).all(axis=1)]
+    kept = samples[~np.isnan(samples).all(axis=tuple(range(1, samples.ndim)))]
     if len(kept) < 2:
         raise InputError(f"an error bar needs at least 2 replicas, but {label} has {len(kept)}")
     return kept

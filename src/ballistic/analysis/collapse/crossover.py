@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ballistic.analysis.collapse.ansatz import CROSSOVER_RANGE, MIN_VALUES, Ansatz
-from ballistic.analysis.collapse.family import Family
+from ballistic.analysis.collapse.family import Family, sweep_replicas
 from ballistic.analysis.collapse.tails import FARTHER, Tail, fit_distance_law, fit_tail
 from ballistic.analysis.decay.fates import final_level
 from ballistic.analysis.fitting.nonlinear import Parameter
@@ -16,7 +16,8 @@ from ballistic.analysis.fitting.result import Measured, by_quantity
 from ballistic.analysis.fitting.settling import Settled
 from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.fitting.table import Table
-from ballistic.analysis.means import as_dataset, as_replicas, assumptions, join_points, points
+from ballistic.analysis.means import assumptions
+from ballistic.analysis.tables import Data
 from ballistic.errors import InputError
 
 SIDES = {"below": -1, "above": 1}
@@ -29,7 +30,7 @@ MAX_RELATIVE_ERROR = 0.25
 MAX_TAIL_ERROR, MAX_POWER_ERROR = 0.25, 0.4
 
 
-def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) -> xr.Dataset:
+def fit_collapse(replicas: Data, vary: str = "p0", *, t_min: float = 8.0) -> xr.Dataset:
     """Collapse curves from both sides of a transition, fitting the critical point, α and ν.
 
     Parameters
@@ -55,9 +56,7 @@ def fit_collapse(replicas: xr.Dataset, vary: str = "p0", *, t_min: float = 8.0) 
     """
     if not 0 < t_min < np.inf:
         raise InputError(f"t_min is {t_min!r}; give a positive time")
-    replicas = as_dataset(replicas)
-    if "replica" not in replicas.dims and "concentration_error" in replicas:
-        replicas = join_points(vary, {at: as_replicas(one) for at, one in points(replicas, vary)})
+    replicas = sweep_replicas(replicas, vary)
     whole = Family.read(replicas, vary)
     family = whole.from_time(t_min)
     core = _fit_core(family, vary)

@@ -7,14 +7,40 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ballistic.analysis.copies import independent
 from ballistic.analysis.decay.slopes import octave_indices
 from ballistic.analysis.fitting.table import Table, tabulate
 from ballistic.analysis.inputs import present_replicas, require
-from ballistic.analysis.means import assumptions
+from ballistic.analysis.means import (
+    UNDECIDED,
+    assumptions,
+    join_points,
+    point_replicas,
+    points,
+    widened,
+)
+from ballistic.analysis.shapes import point_dims
+from ballistic.analysis.tables import Data, as_dataset
 from ballistic.errors import InputError
 
 # Times at which some curve's slowest or fastest group is known worse than this give no guess.
 GUESS_RELATIVE_ERROR = 0.1
+
+
+def sweep_replicas(curves: Data, vary: str) -> xr.Dataset:
+    """Return replicas along `vary`, from replicas or from mean curves."""
+    curves = as_dataset(curves, [vary])
+    if vary not in curves.dims and vary in curves.coords and curves[vary].ndim == 1:
+        curves = curves.swap_dims({curves[vary].dims[0]: vary})
+    if "concentration" in curves and vary not in (dims := point_dims(curves)):
+        raise InputError(f"vary is {vary!r}, but the curves vary along {dims}; give one of those")
+    if vary in curves.coords and curves[vary].dtype.kind not in "iuf":
+        raise InputError(f"the values of {vary!r} must be numbers, not {curves[vary].values[0]!r}")
+    curves = curves.squeeze([d for d in point_dims(curves) if d != vary and curves.sizes[d] == 1])
+    means = "replica" not in curves.dims and "concentration_error" in curves
+    if not (means or curves.attrs.get(UNDECIDED)):
+        return curves
+    return join_points(vary, {at: widened(point_replicas(one)) for at, one in points(curves, vary)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +79,8 @@ class Family:
         members = belongs.sum(axis=1)
         controls = curves[vary].to_numpy().astype(float)
         samples = tuple(
-            (belongs / members[:, None]) @ present_replicas(one, f"{vary} = {control:g}")
+            (belongs / members[:, None])
+            @ present_replicas(one[independent(one)], f"{vary} = {control:g}")
             for control, one in zip(controls, curves.to_numpy(), strict=True)
         )
         if any(np.isnan(one).any() for one in samples):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ballistic.analysis.means import as_replicas, assumptions
+from ballistic.analysis.means import assumptions, point_replicas
 
 TIED = "tied"
 SIGMAS = 3
@@ -21,7 +21,7 @@ def leading_species(replicas: xr.Dataset | pd.DataFrame) -> str:
     lead over the runner-up must exceed three times its error. Two species of opposite `velocity`,
     within five sigmas of each other, count as one: ``fast``, ``slow`` or ``speed_<v>``.
     """
-    replicas = as_replicas(replicas)
+    replicas = point_replicas(replicas)
     lead = partial(_lead, correlation_known=not assumptions(replicas))
     last = replicas["concentration"].isel(time=-1).transpose("species", "replica")
     finals = dict(zip(map(str, last["species"].to_numpy()), last.to_numpy(), strict=True))

@@ -17,7 +17,7 @@ from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured, series, spell_status
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.analysis.means import as_replicas, assumptions
+from ballistic.analysis.means import assumptions, point_replicas
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 
@@ -61,7 +61,7 @@ def tricritical_point(
     """
     if len(points) < FEWEST:
         raise InputError(f"there are {len(points)} compositions; give {FEWEST} or more")
-    every = [as_replicas(one) for one in (*points, *earlier)]
+    every = [point_replicas(one) for one in (*points, *earlier)]
     for index, name in product(range(len(every)), PARAMETERS):
         if name not in every[index]:
             raise InputError(f"dataset {index} has no {name}; assign it")
