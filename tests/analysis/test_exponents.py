@@ -143,7 +143,7 @@ def test_data_without_replicas_are_refused_with_the_remedy(noisy):
     with pytest.raises(InputError, match="no species 'b'"):
         analysis.amplitude_ratio(data, "a", "b")
     with pytest.raises(InputError, match="finite"):
-        analysis.local_exponents(data.where(data.time < 10))
+        analysis.local_exponents(data.where((data.time < 10) | (data.replica > 0)))
 
 
 def test_every_listed_estimator_can_be_imported():

@@ -87,6 +87,30 @@ def test_replicas_that_are_there_twice_count_once(use):
         xr.testing.assert_allclose(use(pooled), use(mine))
 
 
+def sweep(seeds):
+    """Points whose particles draw their lifetimes from the same numbers, if the seeds agree."""
+    parts = []
+    for mix, seed in zip((0.4, 0.45, 0.5), seeds, strict=True):
+        draws = np.random.default_rng(seed).random((32, 2, 20_000, 1))
+        alive = draws < TIMES ** -np.array([1 - mix, mix + 0.1])[:, None, None]
+        point = replicas(32).copy(data={"concentration": alive.mean(axis=2)})
+        parts.append(point.assign_coords(mix=mix, velocity=("species", [0, 1])))
+    return parts
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda parts: analysis.critical_point([0.4, 0.45, 0.5], parts),
+        lambda parts: analysis.fit_collapse(xr.concat(parts, "mix"), "mix"),
+    ],
+)
+def test_points_with_one_seed_are_remarked_on(use):
+    use(sweep([1, 2, 3]))
+    with pytest.warns(UserWarning, match="give each point its own seed"):
+        use(sweep([1, 1, 1]))
+
+
 @settings(max_examples=30)
 @given(st.integers(1, 12), st.integers(2, 600), st.floats(0, 0.95), st.integers(0, 99))
 def test_small_systems_that_repeat_by_chance_are_all_kept(particles, count, empty, seed):
@@ -201,6 +225,8 @@ def test_a_collapse_takes_a_table_with_its_own_parameter():
         (lambda: replicas().where(lambda d: d.concentration > 0.0068), "lack the time 512"),
         (lambda: pd.concat([curve(), curve().iloc[[2]]]), "same {'time': 8.0}, such as row 2"),
         (lambda: curve(species=["a", *[None] * 8]), "row 1 has no 'species'"),
+        (lambda: curve(species=["Slow", *["slow"] * 8]), "only row 0 has 'Slow' for 'species'"),
+        (lambda: pd.concat([curve(mix="1"), curve(mix=["#REF!", *"22222222"])]), "'#REF!' for"),
         (lambda: curve().assign(concentration="0,5"), "row 0 has '0,5'; read decimal commas"),
         (lambda: pd.concat([curve(species="a"), curve(1, 3 * TIMES, species="b")]), "one species"),
         (lambda: curve().iloc[:0], "no concentrations"),

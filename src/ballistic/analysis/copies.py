@@ -1,12 +1,18 @@
-"""Replicas that are there twice, as when two runs with one seed are pooled."""
+"""Runs with one seed: replicas that are there twice, and points that share their noise."""
 
 import warnings
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 # Equal replicas are copies if chance would make such a pair in at most this share of datasets.
 BY_CHANCE = 1e-3
+# A search asks many times whether its points share their noise, and never has cause to.
+FALSE_ALARMS = 1e-7
+FEWEST_REPLICAS = 8
 
 
 def independent(values: NDArray) -> NDArray[np.bool_]:
@@ -18,7 +24,7 @@ def independent(values: NDArray) -> NDArray[np.bool_]:
     # A copy that has been through a text file may have lost its last digits.
     rounded = values.astype(np.float32)
     equals: dict[bytes, list[int]] = {}
-    for index in np.flatnonzero(kept):
+    for index in np.flatnonzero(kept).tolist():
         equals.setdefault(rounded[index].tobytes(), []).append(index)
     if len(equals) == (count := kept.sum()):
         return kept
@@ -42,3 +48,30 @@ def _chance(own: NDArray, steps: NDArray) -> float:
     """
     shares = np.where(np.abs(own) > 0, (steps == own).mean(axis=0), 1)
     return float(shares.prod(axis=-1).min())
+
+
+def warn_of_shared_noise(points: Iterable[NDArray]) -> None:
+    """Warn if the replicas of points, each on (replica, species, time), scatter together."""
+    alike = defaultdict(list)
+    for values in points:
+        alike[values.shape].append(values)
+    for (count, *_), group in alike.items():
+        if len(group) < 2 or count < FEWEST_REPLICAS:
+            continue
+        steps = np.diff(group)
+        # Signs keep the test true where a few rare events make up all the scatter.
+        signs = np.sign(steps - np.median(steps, axis=1, keepdims=True))
+        signs -= signs.mean(axis=1, keepdims=True)
+        # For each replica, the products of all pairs of points.
+        products = (signs.sum(axis=0) ** 2 - (signs**2).sum(axis=0)).sum(axis=(1, 2))
+        # The noise cannot be less than it is if no two steps of a curve are related.
+        variances = signs.var(axis=1)
+        least = 2 * (variances.sum(axis=0) ** 2 - (variances**2).sum(axis=0)).sum()
+        error = np.sqrt(max(products.var(ddof=1), least) / (count - 1))
+        if products.mean() > -stdtrit(count - 1, FALSE_ALARMS) * error + 1e-9:
+            warnings.warn(
+                "the replicas of different points scatter together, so the errors may be too "
+                "small; give each point its own seed",
+                stacklevel=2,
+            )
+            return

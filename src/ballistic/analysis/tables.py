@@ -3,13 +3,15 @@
 import math
 import warnings
 from collections.abc import Hashable, Sequence
+from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ballistic.errors import InputError
 
-Data = xr.Dataset | xr.DataArray | pd.DataFrame
+Data: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame
 
 VALUES = ("concentration", "concentration_error")
 NUMBERS = ("time", *VALUES, "velocity")
@@ -127,6 +129,11 @@ def _check_keys(table: pd.DataFrame, keys: list[Hashable], unused: list[Hashable
     for name in keys:
         if len(blank := table.index[table[name].isna()]):
             raise InputError(f"row {blank[0]} has no {name!r}; fill it in on every row")
+        if name not in ("replica", "time") and len(stray := _slips(table[name])):
+            raise InputError(
+                f"only row {stray.index[0]} has {stray.tolist()[0]!r} for {name!r}, which makes no "
+                "curve; correct it or drop the row"
+            )
     if len(repeated := table.loc[table.duplicated(keys), keys]):
         raise InputError(
             f"several rows have the same {repeated.to_dict('records')[0]}, such as row "
@@ -145,6 +152,14 @@ def _check_keys(table: pd.DataFrame, keys: list[Hashable], unused: list[Hashable
             )
 
 
+def _slips(labels: pd.Series) -> pd.Series:
+    """Return the texts and infinities that stand alone, where the other entries label curves."""
+    alone = labels[~labels.duplicated(keep=False)]
+    if SHORTEST_CURVE * len(alone) >= len(labels):
+        return alone.iloc[:0]
+    return alone[~np.isfinite(alone)] if pd.api.types.is_numeric_dtype(alone) else alone
+
+
 def _interleaved(table: pd.DataFrame, curve: list[Hashable], name: Hashable) -> bool:
     """Tell whether a column's values come back along some curve, as if it were several."""
     rows = table.dropna(subset=[name]).sort_values([*curve, "time"])[[*curve, name]]
@@ -155,7 +170,7 @@ def _interleaved(table: pd.DataFrame, curve: list[Hashable], name: Hashable) -> 
 def _without_constant_dims(velocity: xr.DataArray) -> xr.DataArray:
     for dim in velocity.dims:
         if dim in ("replica", "time") or (
-            dim != "species" and velocity.max(dim).equals(velocity.min(dim))
+            dim != "species" and velocity.max([dim]).equals(velocity.min([dim]))
         ):
-            velocity = velocity.max(dim)
+            velocity = velocity.max([dim])
     return velocity

@@ -43,7 +43,7 @@ def root(mean: Array, assumption: str) -> Array:
     """Return the lower triangle that gives independent noise this `correlation`."""
     matrix = correlation(mean, assumption)
     if assumption != "shared":
-        return np.linalg.cholesky(matrix)
+        return np.linalg.cholesky(matrix).astype(float)
     # Each time remembers only the one before. This holds where a flat curve defeats Cholesky.
     return np.tril(matrix) * np.append(1, np.sqrt(1 - np.diag(matrix, 1) ** 2))
 

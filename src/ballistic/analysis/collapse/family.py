@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ballistic.analysis.copies import independent
+from ballistic.analysis.copies import independent, warn_of_shared_noise
 from ballistic.analysis.decay.slopes import octave_indices
 from ballistic.analysis.fitting.table import Table, tabulate
 from ballistic.analysis.inputs import present_replicas, require
@@ -85,6 +85,8 @@ class Family:
         )
         if any(np.isnan(one).any() for one in samples):
             raise InputError("some replicas lack some times; keep only the times that all share")
+        if not assumptions(replicas):
+            warn_of_shared_noise(samples)
         return cls(groups, members, controls, curves["time"].to_numpy().astype(float), samples)
 
     @property

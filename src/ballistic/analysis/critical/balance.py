@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ballistic.analysis.copies import warn_of_shared_noise
 from ballistic.analysis.critical.interpolation import interpolate, quadratic_terms, unit_disc
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import octave_indices, octaves
@@ -17,6 +18,7 @@ from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.sample import Sample
+from ballistic.analysis.means import assumptions
 from ballistic.errors import InputError
 
 MOST_STEPS = 4
@@ -99,6 +101,7 @@ def check_runs(runs: Sequence[Resampled], last_round: int, species: int) -> None
         shared = runs[0].times[: None if index < last_round else len(run.times)]
         if not np.array_equal(run.times, shared):
             raise InputError(f"dataset {index} has other times than the first; use one t_max")
+    warn_of_shared_noise(run.rows[1:] for run in runs if not assumptions(run))
 
 
 def _smooth(edges: Array, rows: Array) -> Array:

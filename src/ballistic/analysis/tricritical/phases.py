@@ -21,6 +21,9 @@ def leading_species(replicas: xr.Dataset | pd.DataFrame) -> str:
     lead over the runner-up must exceed three times its error. Two species of opposite `velocity`,
     within five sigmas of each other, count as one: ``fast``, ``slow`` or ``speed_<v>``.
     """
+    if isinstance(replicas, xr.Dataset) and "time" in set(replicas.dims) - set(replicas.coords):
+        # Only the order of the times matters here.
+        replicas = replicas.assign_coords(time=1 + np.arange(replicas.sizes["time"]))
     replicas = point_replicas(replicas)
     lead = partial(_lead, correlation_known=not assumptions(replicas))
     last = replicas["concentration"].isel(time=-1).transpose("species", "replica")
