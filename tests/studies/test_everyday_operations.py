@@ -62,6 +62,7 @@ def test_the_outputs_of_every_kind(kind, tmp_path):
     for key, returned in result.datasets.items():
         saved = xr.open_zarr(tmp_path / f"{key}.zarr", chunks=None).load()
         xr.testing.assert_equal(saved, returned)
+        assert set(study.coordinates(key)) <= set(saved.variables)
         exercise(saved, tmp_path)
         returned.to_netcdf(tmp_path / "returned.nc")
     if kind == "curves":

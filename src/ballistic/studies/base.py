@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 from pydantic import Field
 
 from ballistic.analysis.fitting.status import OK, Cause, Status
-from ballistic.analysis.text import with_plain_text
+from ballistic.analysis.text import describe, with_plain_text
 from ballistic.sampling import Request, sample_replicas
+from ballistic.studies.grid import ModelGrid
 from ballistic.studies.values import Settings, StudyName
 
 if TYPE_CHECKING:
@@ -91,9 +93,21 @@ class Study(Settings):
     #: Whether `run` decides what to sample from what it has seen.
     adaptive: ClassVar[bool] = False
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "run" in vars(cls):
+            cls.run = _with_coordinates(cls.run)  # type: ignore[method-assign]
+
     @abstractmethod
     def dataset_names(self) -> tuple[str, ...]:
         """Return the keys of the datasets that `run` gives."""
+
+    def coordinates(self, dataset: str) -> dict[str, float | str]:
+        """Return the single values that label a dataset, so that it can be joined to a sweep.
+
+        What `run` returns gains them as coordinates, unless it already has their names.
+        """
+        return self.scalars() if isinstance(self, ModelGrid) else {}
 
     def requests(self, seed: int) -> list[Request]:
         """Return what `run` fetches; for an adaptive study, the part known beforehand."""
@@ -114,3 +128,16 @@ class Study(Settings):
     @abstractmethod
     def run(self, source: Source, seed: int) -> StudyResult:
         """Fetch replicas and analyse them. The result depends on the settings and seed alone."""
+
+
+def _with_coordinates(run: Callable[..., StudyResult]) -> Callable[..., StudyResult]:
+    @wraps(run)
+    def labelled(study: Study, *args: Any, **options: Any) -> StudyResult:
+        result, datasets = run(study, *args, **options), {}
+        for key, dataset in result.datasets.items():
+            taken = {*dataset.variables, *dataset.dims}
+            new = {name: one for name, one in study.coordinates(key).items() if name not in taken}
+            datasets[key] = dataset.assign_coords(describe(type(dataset)(coords=new)).coords)
+        return replace(result, datasets=datasets)
+
+    return labelled

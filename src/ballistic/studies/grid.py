@@ -97,6 +97,11 @@ class ModelGrid(Settings):
         sweeps = {name: sweep_values(sweep) for name, sweep in self.parameters().items()}
         return {name: values[0] for name, values in sweeps.items() if len(values) == 1}
 
+    def scalars(self) -> dict[str, float | str]:
+        """Return all that is neither swept nor searched for, under the names of its sweeps."""
+        open_names = {*self.axes(), *self.supplied()}
+        return {name: value for name, value in self.flat().items() if name not in open_names}
+
     def rows(self) -> list[dict[str, Any]]:
         """Return every combination of the parameters, the last of `axes` varying fastest."""
         sweeps = self.parameters()

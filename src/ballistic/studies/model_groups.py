@@ -119,8 +119,8 @@ class CoalescenceSettings(Settings):
     alpha: FractionSweep = Field(0.0, description="A mover meets a stationary, and flies on.")
     beta: FractionSweep = Field(0.0, description="A mover meets a stationary, which stays.")
 
-    def flat(self) -> dict[str, Axis]:
-        return {f"coalescence_{name}": sweep for name, sweep in self if sweep != 0}
+    def flat(self, *, zeros: bool = False) -> dict[str, Axis]:
+        return {f"coalescence_{name}": sweep for name, sweep in self if zeros or sweep != 0}
 
     @classmethod
     def at(cls, values: Mapping[str, Any]) -> Coalescence:

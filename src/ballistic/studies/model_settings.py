@@ -67,6 +67,19 @@ class ModelSettings(ModelGrid):
             **(self.clusters.flat() if self.clusters else {}),
         }
 
+    def scalars(self) -> dict[str, float | str]:
+        found = super().scalars()
+        if self.coalescence:
+            chances = self.coalescence.flat(zeros=True).items()
+            found |= {k: one for k, one in chances if one == 0 and k not in self.supplied()}
+        if self.clusters and len(self.clusters.sizes) == 1 and "cluster_size" not in self.axes():
+            # A sweep of the one size calls its weight cluster_weight.
+            size = self.clusters.sizes[0]
+            if (weight := found.pop(f"cluster_weight_{size:g}", None)) is not None:
+                found["cluster_weight"] = weight
+            found["cluster_size"] = sweep_values(size)[0]
+        return found
+
     def _model(self, values: Mapping[str, Any]) -> Model:
         spacing = SpacingSettings.at(values)
         variant = Variant(

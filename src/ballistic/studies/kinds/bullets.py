@@ -47,6 +47,9 @@ class BulletsStudy(Study):
     def dataset_names(self) -> tuple[str, ...]:
         return ("survivors", "survival", "volley")
 
+    def coordinates(self, dataset: str) -> dict[str, float | str]:
+        return {"speed_law": self.speed_law}
+
     def requests(self, seed: int) -> list[Request]:
         point = bullets_point(self.bullets, seed, self.speed_law)
         return [Request.for_particles(point, self.bullets * self.volleys)]

@@ -74,6 +74,11 @@ class MeanFieldStudy(Study, ModelGrid):
     def dataset_names(self) -> tuple[str, ...]:
         return ("curves", "closed_forms") if self.closed_forms else ("curves",)
 
+    def coordinates(self, dataset: str) -> dict[str, float | str]:
+        if dataset == "closed_forms":
+            return {}
+        return {"dimension": self.dimension} if self.dimension else self.scalars()
+
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.analysis.mean_field.cases import check_closed_forms
 

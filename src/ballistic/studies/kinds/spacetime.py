@@ -74,12 +74,19 @@ class SpacetimeStudy(ModelSettings, Study):
     def dataset_names(self) -> tuple[str, ...]:
         return ("world_lines", *(("interface", "impurity", "partners") if self.is_plain() else ()))
 
+    def coordinates(self, dataset: str) -> dict[str, float | str]:
+        # The other pictures show two velocities, whatever the model is.
+        if dataset == "world_lines":
+            return self.scalars()
+        return {"w": self.w} if dataset == "impurity" else {}
+
     def requests(self, seed: int) -> list[Request]:
         if not self.is_plain():
             return []
         return [Request.for_particles(partner_point(seed), self.particles)]
 
     def run(self, source: Source, seed: int) -> StudyResult:
+        import numpy as np
         import xarray as xr
 
         from ballistic.analysis import spacetime
@@ -93,6 +100,9 @@ class SpacetimeStudy(ModelSettings, Study):
         ]
         panel = [k for k, window in enumerate(windows) for _ in range(window.sizes["particle"])]
         lines = xr.concat(windows, "particle").assign_coords(panel=("particle", panel))
+        for name in self.axes():
+            values = np.array([point.parameters[name] for point in self.panels()])
+            lines.coords[name] = ("particle", values[panel])
         if not self.is_plain():
             return StudyResult([], {"world_lines": lines})
 
