@@ -266,3 +266,61 @@ def test_a_study_that_cannot_be_drawn_keeps_its_numbers():
             run(config_of(1, "a"))
         assert ballistic.load("results")["a"].estimates.value.tolist() == [1]
         assert find_needs(config_of(1, "a"), Path("results")).studies["a"].step == "draw"
+
+
+@pytest.mark.parametrize("name", ["estimates.csv", "curves.zarr/README", "plot2.png"])
+def test_what_a_user_wrote_in_our_place_is_kept_aside(name):
+    with quick_steps():
+        run(config_of(1, "a"))
+        Path("results/a", name).write_text("mine")
+        for seed in 2, 3:
+            run(config_of(seed, "a"))
+        assert seed_of("results/a") == 3
+        (kept,) = Path("results/.ballistic-aside/a").iterdir()
+        assert (kept / name).read_text() == "mine"
+
+
+def test_a_new_result_is_shared_as_the_old_one_was():
+    group = 4242 if os.geteuid() == 0 else os.getgroups()[-1]
+    with quick_steps():
+        run(config_of(1, "a"))
+        os.chown("results/a", -1, group)
+        Path("results/a").chmod(0o2750)
+        run(config_of(2, "a"))
+        assert Path("results/a").stat().st_mode & 0o7777 == 0o2750
+        assert {path.stat().st_gid for path in Path("results/a").rglob("*")} == {group}
+
+
+def test_no_trace_of_a_study_is_passed_over():
+    with quick_steps():
+        run(config_of(1))
+        for name in "ballistic-manifest.json", "provenance.json", "estimates.csv":
+            Path("results/a", name).unlink()
+            with pytest.raises(DamagedResult, match=r"a/\S+ is missing"):
+                tables.read_tables(tables.study_folders(Path("results")))
+        shutil.rmtree("results/a")
+        assert list(ballistic.load("results")) == ["b"]
+        Path("results/a").symlink_to("unmounted")
+        with pytest.raises(InputError, match="is a link to unmounted"):
+            ballistic.load("results")
+
+
+def test_a_users_folder_is_never_lost_to_its_permissions():
+    def as_a_user(event, details):
+        if event != "os.rename":
+            return
+        source = Path(details[0])
+        if source.name == "theirs" or (source.is_dir() and not source.stat().st_mode & 0o200):
+            raise PermissionError
+
+    with quick_steps():
+        run(config_of(1, "a"))
+        for name in "frozen", "theirs":
+            Path("results/a", name).mkdir()
+            Path("results/a", name, "notes.txt").touch()
+        Path("results/a/frozen").chmod(0o555)
+        with watching(as_a_user):
+            run(config_of(2, "a"))
+        assert Path("results/a/frozen/notes.txt").exists()
+        assert Path("results/a/frozen").stat().st_mode & 0o777 == 0o555
+        assert len(list(Path("results/.ballistic-aside/a").glob("*/theirs/notes.txt"))) == 1

@@ -67,9 +67,11 @@ def test_a_reader_of_numbers_alone_gets_everything(tmp_path, study):
             if variable.dtype.kind in "biuf":
                 values, _ = read(tmp_path / f"{key}.zarr" / name)
             else:
-                codes, flags = read(tmp_path / f"{key}.zarr" / "codes" / name)
+                codes, flags = read(tmp_path / f"{key}.zarr" / "codes" / f"{name}_code")
                 assert len(flags["flag_meanings"].split()) == len(flags["flag_values"])
                 values = np.array(flags["labels"])[codes]
                 texts.add(name)
             np.testing.assert_array_equal(values, variable.values)
+        tree = xr.open_datatree(tmp_path / f"{key}.zarr", engine="zarr")
+        xr.testing.assert_equal(tree.to_dataset(), dataset)
     assert {"species", "status", "winner"} <= texts

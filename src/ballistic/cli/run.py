@@ -44,6 +44,7 @@ def _run(args: argparse.Namespace) -> int:
     from ballistic.pipeline.ownership import follow_caller
     from ballistic.pipeline.workflow import load_run_config
     from ballistic.studies.outputs.layout import STATE
+    from ballistic.studies.outputs.swap import check_place
 
     follow_caller()
     gc.set_threshold(100_000)  # a short run is mostly imports
@@ -57,8 +58,10 @@ def _run(args: argparse.Namespace) -> int:
         for need in *needs.studies.values(), needs.report:
             if need.damage:
                 print(f"ballistic: {need.reason}; making it again", file=sys.stderr)
-        for name in "", STATE, *needs.studies:
-            check_folder(results / name)
+        check_folder(results)
+        check_folder(results / STATE)
+        for name in needs.studies:
+            check_place(results / name)
         with _scratch_folder(results) as scratch:
             _carry_out(config, needs, scratch, cores=args.cores, force=args.force)
     gc.freeze()

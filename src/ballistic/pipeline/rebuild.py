@@ -12,7 +12,7 @@ from ballistic.sampling import sampler_for
 from ballistic.studies.outputs import ESTIMATES, PROVENANCE, read_estimates, swap
 from ballistic.studies.outputs.manifest import checksum
 from ballistic.studies.outputs.table import table_text
-from ballistic.surroundings.failures import broken_link, check_folder
+from ballistic.surroundings.failures import broken_link
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -58,11 +58,12 @@ def rebuild(
     config = config.model_copy(update={"machine": machine})
     (study,) = config.studies
     folder = results / study.name
-    check_folder(folder)
+    swap.check_place(folder)
     if swap.is_study(folder):
         raise InputError(f"{folder} already holds a result; rebuild into another folder")
     analyse(config, study, cores=cores)
     swap.publish(folder)
+    swap.leave(folder)
     rebuilt = read_record(folder)
     differences = []
     if _sampled(rebuilt) != _sampled(record):

@@ -18,7 +18,7 @@ from ballistic.errors import InputError
 from ballistic.pipeline.workflow import SNAPSHOT
 from ballistic.studies import Estimate
 from ballistic.studies.headlines import main_estimates
-from ballistic.studies.outputs.layout import STATE
+from ballistic.studies.outputs.layout import STATE, holds_datasets
 from ballistic.studies.outputs.reading import read_table
 from ballistic.studies.outputs.swap import is_study, names_aside
 from ballistic.studies.outputs.table import COLUMNS
@@ -57,7 +57,7 @@ def study_folders(results: Path) -> dict[str, Path]:
         last = [s["name"] for s in json.loads((results / STATE / SNAPSHOT).read_bytes())["studies"]]
     # A swap may hide a folder from one listing, but not from all three.
     names = {*_names_in(results), *names_aside(results), *_names_in(results)}
-    if found := _finished(results, [*(name for name in last if name in names), *sorted(names)]):
+    if found := _finished(results, last, sorted(names)):
         return found
     fault = "holds no finished study" if results.is_dir() else "is not a folder"
     raise InputError(f"{results} {fault}; give the `results` folder of a run")
@@ -67,11 +67,16 @@ def _names_in(folder: Path) -> list[str]:
     return [path.name for path in folder.glob("*")]
 
 
-def _finished(results: Path, names: Sequence[str]) -> dict[str, Path]:
-    found = {name: results / name for name in names if is_study(results / name)}
-    if not found and (link := broken_link(results)):
-        raise InputError(link)
-    return found
+def _finished(results: Path, named: Sequence[str], others: Sequence[str] = ()) -> dict[str, Path]:
+    """Return the studies' folders. One that a config has `named` counts if any of it is left."""
+    for path in results, *(results / name for name in named):
+        if link := broken_link(path):
+            raise InputError(link)
+    return {
+        name: results / name
+        for name in (*named, *others)
+        if is_study(results / name) or (name in named and holds_datasets(results / name))
+    }
 
 
 def read_tables(folders: Mapping[str, Path]) -> dict[str, list[Estimate]]:

@@ -145,8 +145,9 @@ class Run:
         wanted = [name for name in stale if name in self._asked] or stale
         state, settings = self._results / STATE, self.config.model_dump(mode="json")
         with _exit_on_error():
-            for name in STATE, *(name for name in self._needs.studies if name in self._asked):
-                check_folder(self._results / name)
+            check_folder(state)
+            for name in self._asked.intersection(self._needs.studies):
+                swap.check_place(self._results / name)
             state.mkdir(parents=True, exist_ok=True)
             claim(state / "lock", self._results)
             for name in {*self._studies, *swap.names_aside(self._results)}:
@@ -170,6 +171,7 @@ class Run:
         for name in self._studies:
             if (swap.draft_of(self._results / name) / MANIFEST).exists():
                 swap.publish(self._results / name)
+            swap.leave(self._results / name)
 
     def receipt(self, step: str, study: str = STATE) -> str:
         """Return the output of a step, or the copy of a file that goes with it."""

@@ -66,5 +66,6 @@ def _codes(dataset: xr.Dataset) -> xr.Dataset:
         values = np.vectorize(number.get, otypes=[np.int32])(variable.values)
         words = (re.sub(r"[^A-Za-z0-9_.+@-]+", "_", label) or "none" for label in labels)
         flags = {"flag_values": list(number.values()), "flag_meanings": " ".join(words)}
-        codes[name] = (variable.dims, values, {**variable.attrs, **flags, "labels": labels})
+        # Under the text's own name it would clash with that coordinate in a DataTree.
+        codes[f"{name}_code"] = variable.dims, values, {**variable.attrs, **flags, "labels": labels}
     return xr.Dataset(codes)

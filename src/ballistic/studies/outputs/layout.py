@@ -6,12 +6,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ballistic.studies.outputs.manifest import MANIFEST, DamagedResult, read_file, read_manifest
+from ballistic.studies.outputs.manifest import (
+    MANIFEST,
+    DamagedResult,
+    files_below,
+    read_file,
+    read_manifest,
+)
 
 ESTIMATES = "estimates.csv"
 PROVENANCE = "provenance.json"
 FIGURES = "figures.json"
-#: Beside the studies: the lock, logs, and folders that are being built.
+#: Beside the studies: the lock and logs.
 STATE = ".ballistic"
 # Before there were manifests, a study had lists of its files, and stamps.
 _OLD_LISTS = (".datasets", ".figures")
@@ -23,6 +29,27 @@ def holds_study(folder: Path) -> bool:
     if any(os.path.lexists(folder / name) for name in (MANIFEST, ESTIMATES)):
         return True
     return os.path.lexists(folder / PROVENANCE) and any(folder.glob("*.zarr"))
+
+
+def holds_datasets(folder: Path) -> bool:
+    """Tell whether a folder has datasets, but for those that a failed run left before 0.3."""
+    return any(folder.glob("*.zarr")) and not os.path.lexists(folder / _OLD_LISTS[0])
+
+
+def holds_only_ours(folder: Path) -> bool:
+    """Tell whether nothing in a folder was added or altered since a run wrote it."""
+    if not {entry.name for entry in folder.iterdir()} <= set(own_names(folder)):
+        return False
+    try:
+        manifest = read_manifest(folder / MANIFEST)
+        if manifest is None:
+            return True
+        parts = {name: part for part in manifest.values() for name in part.files}
+        for name in set(files_below(folder, "")) - {MANIFEST}:
+            parts[name].read(folder, name)
+    except (DamagedResult, KeyError):
+        return False
+    return True
 
 
 def figure_files(names: list[str]) -> list[str]:

@@ -26,7 +26,8 @@ class DamagedResult(BallisticError):
         self.finding = f"{path} {fault}"
 
     def __str__(self) -> str:
-        return f"{self.finding}; run its config again, which repairs it from the store"
+        remedy = "run its config again, which repairs it from the store"
+        return f"{self.finding}; {remedy}, or move that study's folder away"
 
 
 @dataclass(frozen=True, slots=True)

@@ -134,14 +134,14 @@ def _unlisted_table(folder: Path) -> dict[str, bytes]:
             expected = json.loads(files[PROVENANCE])["estimates_sha256"]
         if checksum(files[ESTIMATES]) != expected:
             raise DamagedResult(folder / ESTIMATES, f"is not the table that {PROVENANCE} records")
+    if has_causes(files[ESTIMATES]) and (PROVENANCE in files or any(folder.glob("*.zarr"))):
+        raise DamagedResult(folder / MANIFEST, "is missing")
     return files
 
 
 def _unlisted_result(folder: Path) -> dict[str, bytes]:
     """Read a folder from before manifests, or one that keeps only tables and figures."""
     files = _unlisted_table(folder)
-    if has_causes(files[ESTIMATES]) and (PROVENANCE in files or any(folder.glob("*.zarr"))):
-        raise DamagedResult(folder / MANIFEST, "is missing")
     if PROVENANCE in files:
         with _blaming(folder / PROVENANCE):
             record = json.loads(files[PROVENANCE])

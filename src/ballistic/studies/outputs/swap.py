@@ -2,27 +2,45 @@
 
 A result is built in `draft`, which nobody else reads. Once whole it becomes `spare`, and changes
 places with the study's folder. A file system that cannot do that takes two renames, between which
-the earlier result is `old`, and readers find it there. Then the user's own files move across.
+the earlier result is `old`, and readers find it there. Then the user's own files move across, and
+the earlier result is deleted, unless it holds anything else that no run wrote.
 After a kill at any moment, `tidy` finishes or undoes what was under way.
 """
 
 import ctypes
+import logging
 import os
 import shutil
 import stat
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from ballistic.studies.outputs.layout import STATE, holds_study, own_names
+from ballistic.errors import BallisticError
+from ballistic.studies.outputs.layout import holds_only_ours, holds_study, own_names
 from ballistic.studies.outputs.manifest import DamagedResult
+from ballistic.surroundings.failures import check_folder
 
-_ASIDE = Path(STATE, "aside")
+log = logging.getLogger(__name__)
+
+# Beside the study, since a rename cannot leave its file system.
+_ASIDE = ".ballistic-aside"
 # Each repeat means that a whole new result came in during one read.
 _READS = 20
 Found = TypeVar("Found")
+
+
+def check_place(folder: Path) -> None:
+    """Refuse, with the cause, a study's folder that cannot be replaced."""
+    check_folder(folder)
+    if os.path.ismount(_real(folder)):
+        raise BallisticError(
+            f"{folder} is a mount point, so it cannot be replaced; mount its parent"
+        )
+    check_folder(_aside(folder))
 
 
 def draft_of(folder: Path) -> Path:
@@ -31,10 +49,16 @@ def draft_of(folder: Path) -> Path:
 
 
 def new_draft(folder: Path) -> Path:
-    """Return `draft_of(folder)`, made anew and empty."""
+    """Return `draft_of(folder)`, made anew and empty, and shared as `folder` is."""
     tidy(folder)
-    draft_of(folder).mkdir(parents=True)
-    return draft_of(folder)
+    draft = draft_of(folder)
+    draft.mkdir(parents=True)
+    with suppress(OSError):  # there may be no folder yet, or its group may not be ours
+        os.chown(draft, -1, folder.stat().st_gid)
+    with suppress(OSError):
+        shutil.copystat(folder, draft)  # access lists too
+        draft.chmod(draft.stat().st_mode | stat.S_IRWXU)
+    return draft
 
 
 def publish(folder: Path) -> None:
@@ -43,8 +67,6 @@ def publish(folder: Path) -> None:
     if not place.exists():
         draft_of(folder).rename(place)
     else:
-        with suppress(OSError):  # it may be another user's
-            shutil.copymode(place, draft_of(folder))
         spare = draft_of(folder).rename(aside / "spare")
         if not _exchange(spare, place):
             place.rename(aside / "old")
@@ -62,11 +84,21 @@ def tidy(folder: Path) -> None:
         place.mkdir(exist_ok=True)
         for name in {entry.name for entry in retired.iterdir()} - set(own_names(retired)):
             if not os.path.lexists(place / name):
-                shutil.move(retired / name, place / name)
-        # Half removed, it would have lost the lists that tell our files from the user's.
-        _remove(retired.rename(aside / "draft"))
+                with suppress(OSError):  # another user's folder is kept with the earlier result
+                    _move(retired / name, place / name)
+        if holds_only_ours(retired):
+            # Half removed, it would have lost the lists that tell our files from the user's.
+            _remove(retired.rename(aside / "draft"))
+        else:
+            log.warning("the earlier folder had other files or edits; it is %s", _keep(retired))
     with suppress(OSError):
         aside.rmdir()
+
+
+def leave(folder: Path) -> None:
+    """Remove the place for drafts beside `folder` if it is empty. No step may be under way."""
+    with suppress(OSError):
+        _aside(folder).parent.rmdir()
 
 
 def is_tidy(folder: Path) -> bool:
@@ -133,6 +165,17 @@ def _exchange(one: Path, other: Path) -> bool:
     return False
 
 
+def _move(source: Path, target: Path) -> None:
+    """Rename a file or folder. A folder that changes its parent has to be writable meanwhile."""
+    mode = source.lstat().st_mode
+    protected = stat.S_ISDIR(mode) and not mode & stat.S_IWUSR
+    if protected:
+        source.chmod(mode | stat.S_IWUSR)
+    source.rename(target)
+    if protected:
+        target.chmod(mode)
+
+
 def _remove(folder: Path) -> None:
     """Remove a folder, read-only ones inside it too."""
     if not folder.exists():
@@ -142,4 +185,9 @@ def _remove(folder: Path) -> None:
             Path(parent).chmod(stat.S_IRWXU)
     shutil.rmtree(folder, ignore_errors=True)
     if folder.exists():  # another user's files, or on NFS one that is open: out of the way will do
-        folder.rename(folder.parents[2] / f"discarded-{os.urandom(6).hex()}")
+        _keep(folder)
+
+
+def _keep(folder: Path) -> Path:
+    name = f"replaced-{time.strftime('%Y-%m-%d')}-{os.urandom(3).hex()}"
+    return folder.rename(folder.with_name(name))
