@@ -61,14 +61,14 @@ def test_the_plateau_widens_towards_the_critical_point(fitted):
     assert decades[0] > 2 * decades[-1]
 
 
-def test_survivors_that_may_yet_die_count_in_the_error(counts):
+@pytest.mark.parametrize("per_mover", [1, 10])
+def test_survivors_that_may_yet_die_count_in_the_error(counts, per_mover):
     early = counts.isel(p0=[0]).copy(deep=True)
     early["alive"] = early["alive"].astype(float)
-    early["alive"][..., 1] = early["alive"][..., 0] * 0.004
+    early["alive"][..., 1] = early["alive"][..., 0] * 0.004 / per_mover
+    given = {"critical": np.nan, "critical_error": np.nan, "stationaries_per_mover": per_mover}
     final, unfinished = (
-        fit_fractal(data, critical=np.nan, critical_error=np.nan).sel(
-            point_quantity="survivor_density"
-        )
+        fit_fractal(data, **given).sel(point_quantity="survivor_density")
         for data in (counts.isel(p0=[0]), early)
     )
     added = (unfinished["point_error"] ** 2 - final["point_error"] ** 2).item()

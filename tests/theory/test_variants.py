@@ -21,6 +21,17 @@ def coalescence(a=0, b=0, alpha=0, beta=0):
     return Variant(coalescence=Coalescence(a=a, b=b, alpha=alpha, beta=beta))
 
 
+@given(st.floats(0, 0.99), st.floats(0, 1))
+def test_rounding_of_the_fractions_does_not_hide_a_symmetric_line(alpha, share):
+    variant = coalescence(alpha=alpha, beta=share * (1 - alpha))
+
+    def model_at(p0):
+        return Model(Mixture.asymmetric(p0=p0, p_plus=(1 - p0) / 2), variant=variant)
+
+    found = theory.exact_critical(model_at, 0, 1)
+    assert found == pytest.approx(theory.critical_p0(variant), abs=1e-9)
+
+
 @given(shares)
 def test_without_a_rule_the_results_are_the_plain_ones(p0):
     for variant in (Variant(), Variant(triple="one-survives"), coalescence(a=1e-14)):

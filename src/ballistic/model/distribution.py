@@ -57,6 +57,11 @@ class Distribution:
             for k in range(len(velocities))
         )
 
+    @property
+    def is_symmetric_about_rest(self) -> bool:
+        """Whether every velocity is as common as its opposite, in the frame as given."""
+        return self.velocities[0] == -self.velocities[-1] and self.is_mirror_symmetric
+
 
 def canonical_velocities(velocities: Iterable[float]) -> list[float]:
     """Spell velocities as a distribution does, in the order given."""

@@ -43,6 +43,15 @@ class Coalescence:
             if canonical(total) > 1:
                 raise InputError(f"{names} is {total:g}; lower it to 1 or less")
 
+    @property
+    def stationaries_per_mover(self) -> float:
+        """The most stationaries that one mover goes on to remove or create, on average.
+
+        >>> Coalescence(alpha=0.75).stationaries_per_mover
+        4.0
+        """
+        return max((1 - self.beta) / (1 - self.alpha), 1.0) if self.alpha < 1 else math.inf
+
 
 @dataclass(frozen=True, slots=True)
 class Clusters:

@@ -64,7 +64,7 @@ def main_pairs(
     """Return the data and the line style of the pairs with most `weight`, one of mirror images."""
     names, distribution = species_names(model), model.distribution
     bins, last = velocity_bins(distribution, model.variant), len(names) - 1
-    mirrored = distribution.fractions == distribution.fractions[::-1]
+    mirrored = distribution.is_mirror_symmetric
     mirrored &= bins == [(-high, -low) for low, high in reversed(bins)]
     weights = weight.sel(left=names, right=names).transpose("left", "right").to_numpy()
     pairs = [

@@ -90,9 +90,8 @@ def exact_critical(model_at: Callable[[float], Model], low: float, high: float) 
 
 
 def _solvable_p0(model: Model) -> float | None:
-    velocities, fractions = model.distribution.velocities, model.distribution.fractions
-    mirrored = velocities == tuple(-v for v in velocities[::-1]) and fractions == fractions[::-1]
-    if model.variant.velocity_law or len(velocities) > 3 or not mirrored:
+    fractions, mirrored = model.distribution.fractions, model.distribution.is_symmetric_about_rest
+    if model.variant.velocity_law or len(fractions) > 3 or not mirrored:
         return None
     return fractions[len(fractions) // 2] if len(fractions) % 2 else 0.0
 

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from ballistic.analysis.fitting.status import Cause
 from ballistic.report.claims import Topic, Verdict, check_claims
 from ballistic.report.plates import save_plates
 from ballistic.sampling import MIN_REPLICAS
@@ -93,6 +94,29 @@ def test_a_tiny_budget_says_what_to_raise(tmp_path):
     assert plan_stages(3, float(particles), float(t_max))
     assert len(save_plates(output.study, output.result, tmp_path)) == 2
     assert [finding.verdict for finding in check_claims([output])] == [Verdict.UNDECIDED]
+
+
+def variant_rows(folder, **variant):
+    output = carry_out(folder, **variant, particles=5e7, divisions=2, map_time=8)
+    return {row.quantity: row for row in output.result.estimates}
+
+
+def test_the_search_follows_a_point_close_to_a_side_of_the_triangle(tmp_path):
+    rows = variant_rows(tmp_path, clusters={"sizes": [8]})
+    assert rows["exact_p0_critical"].value == pytest.approx(1 / 81)
+    assert rows["p0_critical"].status == "ok"
+    assert abs(rows["p0_critical"].value - 1 / 81) < 3 * rows["p0_critical"].error < 0.005
+
+
+def test_the_status_says_where_the_phases_may_not_meet_at_all(tmp_path):
+    rows = variant_rows(tmp_path, coalescence={"b": 0.9, "beta": 0.5})
+    assert rows["exact_p0_critical"].cause is Cause.NO_TRANSITION
+    assert rows["p0_critical"].status.endswith("side of the triangle, or nowhere")
+
+
+def test_a_search_ends_where_a_species_is_gone(tmp_path):
+    rows = variant_rows(tmp_path, clusters={"sizes": [0, 1], "weights": [1, 1e-9]})
+    assert rows["p0_critical"].status.startswith("a species dies out")
 
 
 @given(st.floats(0.01, 100), st.floats(1, 1e6), st.floats(1, 100))

@@ -25,6 +25,9 @@ FULL = Status(
     "cut short: the residues no longer fit in memory, so no setting reaches further",
     Cause.CUT_SHORT,
 )
+NO_OVERLAP = Status(
+    "too few usable times: the stream and the cascades have none to compare", Cause.TOO_SHORT
+)
 
 
 def join_curves(
@@ -97,5 +100,6 @@ def _shares(replicas: Array, count: int) -> Array:
 
 def _deviation(differences: Array, judged: Array) -> Measured:
     error = differences.std(axis=0, ddof=1) / np.sqrt(len(differences))
-    sigmas = np.abs(differences.mean(axis=0)) / np.where(judged & (error > 0), error, np.inf)
-    return Measured(float(sigmas.max(initial=0)), 1.0)
+    if not (judged := judged & (error > 0)).any():
+        return Measured.unknown(NO_OVERLAP)
+    return Measured(float((np.abs(differences.mean(axis=0))[judged] / error[judged]).max()), 1.0)

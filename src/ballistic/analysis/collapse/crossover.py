@@ -108,6 +108,10 @@ def _fit_core(family: Family, vary: str) -> _Core:
         )
     if len(family.times) <= MIN_VALUES:
         return _failed(too_few)
+    if not family.mean.any(axis=(0, 2)).all():
+        return _failed(
+            Status("too few of these particles to follow; raise particles", Cause.TOO_FEW)
+        )
     guess = family.first_guess()
     if guess is None or guess[0] <= 0:
         return _failed(

@@ -43,6 +43,11 @@ def sweep_replicas(curves: Data, vary: str) -> xr.Dataset:
     return join_points(vary, {at: widened(point_replicas(one)) for at, one in points(curves, vary)})
 
 
+def _group_names(curves: xr.DataArray) -> list[str]:
+    names = map(str, curves["species"].to_numpy())
+    return [name.removesuffix("_left").removesuffix("_right") for name in names]
+
+
 @dataclass(frozen=True, slots=True)
 class Family:
     """Curves in ascending order of the control parameter, with groups from slowest to fastest.
@@ -66,12 +71,12 @@ class Family:
         if "velocity" not in replicas.coords or replicas["velocity"].dims != ("species",):
             raise InputError("the coordinate 'velocity' is missing; give one for each species")
         curves = replicas["concentration"].sortby([vary, "time"]).transpose(*dims)
-        curves = curves.isel(species=(curves > 0).any([vary, "replica", "time"]).to_numpy())
+        seen = (curves > 0).any([vary, "replica", "time"]).to_numpy()
+        # If a sample was too small to hold a second speed, the fit's status says so.
+        if len(set(_group_names(curves.isel(species=seen)))) > 1:
+            curves = curves.isel(species=seen)
         curves = curves.isel(time=(curves["time"] > 0).to_numpy()).sortby(abs(curves["velocity"]))
-        labels = [
-            str(name).removesuffix("_left").removesuffix("_right")
-            for name in curves["species"].to_numpy()
-        ]
+        labels = _group_names(curves)
         groups = tuple(dict.fromkeys(labels))
         if len(groups) < 2:
             raise InputError(f"the data hold only {groups}; a collapse needs at least two speeds")

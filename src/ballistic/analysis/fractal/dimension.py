@@ -34,7 +34,12 @@ TOO_FEW = Status(
 
 
 def fit_fractal(
-    counts: xr.Dataset, vary: str = "p0", *, critical: float, critical_error: float
+    counts: xr.Dataset,
+    vary: str = "p0",
+    *,
+    critical: float,
+    critical_error: float,
+    stationaries_per_mover: float = 1.0,
 ) -> xr.Dataset:
     """Extrapolate the dimension of the survivors to the critical point and to long lengths.
 
@@ -49,6 +54,9 @@ def fit_fractal(
     critical, critical_error
         A measured critical point and its one-sigma error, as from `fit_collapse`. NaN, for one
         that is unknown, gives only what needs no fit.
+    stationaries_per_mover
+        The most that one mover goes on to remove, on average. It is above 1 only where a mover
+        can outlive a collision with a stationary.
 
     Returns
     -------
@@ -58,7 +66,9 @@ def fit_fractal(
         `point_value`, `point_error` and `point_status` on (`vary`, `point_quantity`), and
         `local_dimension` with its error on (`vary`, estimator, length).
     """
-    points = _read(counts, vary)
+    points = _read(counts, vary, stationaries_per_mover)
+    if not stationaries_per_mover >= 1:
+        raise InputError(f"stationaries_per_mover is {stationaries_per_mover}; give 1 or more")
     if critical <= 0 or critical_error < 0:
         raise InputError(
             f"the critical point is {critical} ± {critical_error}; give a positive one"
@@ -85,12 +95,13 @@ def fit_fractal(
     return by_quantity(findings).merge(_point_dataset(points, per_point, vary))
 
 
-def _read(counts: xr.Dataset, vary: str) -> list[Survivors]:
+def _read(counts: xr.Dataset, vary: str, per_mover: float) -> list[Survivors]:
     each = (vary, "replica")
     dims = {"window": each, "points": each, "alive": (*each, "velocity")}
     require(counts, dims | dict.fromkeys(ESTIMATORS, (*each, "length")))
     ordered = counts.sortby(vary)
-    return [Survivors.read(ordered.isel({vary: k}), vary) for k in range(counts.sizes[vary])]
+    slices = (ordered.isel({vary: k}) for k in range(counts.sizes[vary]))
+    return [Survivors.read(one, vary, per_mover) for one in slices]
 
 
 def _measure(point: Survivors) -> dict[str, Measured]:

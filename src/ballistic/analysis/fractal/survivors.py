@@ -15,8 +15,8 @@ from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.fractal.point_sets import PLATEAU_HALF_WIDTH
 from ballistic.analysis.inputs import present_replicas
 
-# A stationary can only be killed by a mover, so this bounds the share that are not final.
-MAX_MOVERS_LEFT = 0.005
+# The largest share of the stationaries that the remaining movers may yet remove.
+MAX_AT_RISK = 0.005
 # The crossover length is that at which this share of the boxes is occupied.
 CROSSOVER_OCCUPANCY = 0.5
 NEARLY_FULL = 0.99
@@ -31,14 +31,16 @@ class Survivors:
 
     control: float
     counts: xr.Dataset
+    stationaries_per_mover: float = 1.0
 
     @classmethod
-    def read(cls, counts: xr.Dataset, vary: str) -> Self:
+    def read(cls, counts: xr.Dataset, vary: str, stationaries_per_mover: float = 1.0) -> Self:
         """Take the slice of a dataset at one value of `vary`."""
         control = float(counts[vary])
         present_replicas(counts["window"].to_numpy(), f"{vary} = {control:g}")
         kept = counts.drop_vars(vary).isel(replica=counts["window"].notnull().to_numpy())
-        return cls(control, kept.dropna("length").sortby("length").transpose("replica", ...))
+        kept = kept.dropna("length").sortby("length").transpose("replica", ...)
+        return cls(control, kept, stationaries_per_mover)
 
     @property
     def lengths(self) -> NDArray:
@@ -60,7 +62,10 @@ class Survivors:
             )
         share = _measure(lambda means: means[0] / means[1], samples)
         unfinished = Status("the survivors are not final; raise t_max or p0", Cause.NO_PLATEAU)
-        return share.unless(share.value > MAX_MOVERS_LEFT, unfinished)
+        return share.unless(self._at_risk(share) > MAX_AT_RISK, unfinished)
+
+    def _at_risk(self, movers: Measured) -> float:
+        return movers.value * self.stationaries_per_mover if movers.value else 0.0
 
     def density(self) -> Measured:
         """Return the survivors per unit length."""
@@ -76,7 +81,7 @@ class Survivors:
         movers = self.movers_left()
         if movers.status != OK:
             return Measured.unknown(movers.status)
-        return found.widened(found.value * movers.value)
+        return found.widened(found.value * self._at_risk(movers))
 
     def plateau(self, dimension: float) -> Measured:
         """Return the decades over which the boxes' slope is near `dimension`."""

@@ -54,6 +54,8 @@ class CollapseStudy(ModelSettings, Study):
         for value, mixture in self.mixtures().items():
             if mixture.distribution.velocities[-1] < 1:
                 raise ValueError(f"{self.vary} = {value:g} leaves no fast particles; lower it")
+        if all(set(one.distribution.velocities) == {-1, 1} for one in self.mixtures().values()):
+            raise ValueError("all particles are fast, but a collapse needs two speeds; raise p0")
         return self
 
     def _swept_numbers(self) -> list[str]:

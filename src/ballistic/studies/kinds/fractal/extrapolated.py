@@ -29,7 +29,12 @@ def run_above_critical_point(study: FractalStudy, source: Source, seed: int) -> 
     if math.isnan(critical.value):
         critical = replace(critical, status=NOT_LOCATED)
     counts = join_points("p0", dict(zip(values, map(block_means, fetched), strict=True)))
-    fitted = fit_fractal(counts, critical=critical.value, critical_error=critical.error)
+    fitted = fit_fractal(
+        counts,
+        critical=critical.value,
+        critical_error=critical.error,
+        stationaries_per_mover=study.build({}).variant.coalescence.stationaries_per_mover,
+    )
     rows = Estimate.rows(quantities(fitted), {})
     if critical.status != OK:
         inherited = Status(f"p0_critical: {critical.status}", critical.cause)

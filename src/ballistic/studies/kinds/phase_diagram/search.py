@@ -14,6 +14,8 @@ import xarray as xr
 from ballistic.analysis.critical.interpolation import quadratic_terms, unit_disc
 from ballistic.analysis.curves import replica_curves
 from ballistic.analysis.fitting.resampling import Array
+from ballistic.analysis.fitting.result import spell_status
+from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.tricritical.point import tricritical_point
 from ballistic.compute.progress import Standing
 from ballistic.sampling import Model, Request
@@ -32,6 +34,17 @@ STEPS_PER_RADIUS = 16
 CONTRASTS = np.array([[-1, 2, -1], [-1, 0, 1]]) / np.sqrt([[6], [2]])
 # Lengths are in radii of the ring. Beyond the farthest, a quadratic says nothing.
 NEWTON_STEPS, LONGEST_STEP, FARTHEST = 12, 0.5, 2.0
+# A move or a ring that would leave the triangle is cut to this share of the way to its side.
+TOWARDS_A_SIDE = 0.6
+
+DIES_OUT = Status(
+    "a species dies out: the three phases meet far from the middle of the triangle, or nowhere",
+    Cause.TOO_FEW,
+)
+AT_A_SIDE = Status(
+    "not located: the three phases meet close to a side of the triangle, or nowhere",
+    Cause.NOT_BRACKETED,
+)
 
 
 @dataclass
@@ -46,6 +59,8 @@ class Search:
     centre: Array = field(default_factory=lambda: np.full(2, 1 / 3))
     ring: Array = field(default_factory=FIRST_RING.copy)
     result: xr.Dataset | None = None
+    #: Whether the latest move was cut short to stay in the triangle.
+    at_a_side: bool = False
 
     def compositions(self) -> list[tuple[float, float]]:
         """Return the centre and the ring, on a binary grid that every CPU rounds to alike."""
@@ -69,6 +84,8 @@ class Search:
             ]
             if stage is self.stages[-1]:
                 self.result = tricritical_point(points, earlier=earlier)
+                if self.at_a_side and self.result.attrs["status"] != OK:
+                    self.result.attrs |= spell_status(AT_A_SIDE)
             elif not self._move(points, stage.time):
                 return
             earlier += points
@@ -80,7 +97,7 @@ class Search:
         return Standing(label, value, error, np.inf, done)
 
     def _move(self, points: list[xr.Dataset], time: float) -> bool:
-        """Choose the next centre and ring, and say whether that was possible."""
+        """Choose the next centre and ring, unless a species has died out."""
         late = [point["concentration"].sel(time=[time / TIME_FACTOR, time]) for point in points]
         means = np.array([curves.mean("replica") for curves in late])
         if not means.all():
@@ -105,5 +122,18 @@ class Search:
             self.centre = origin + within(self.centre + step - origin, FARTHEST)
         circle = RING_CONTRAST * np.array([np.cos(ANGLES), np.sin(ANGLES)])
         self.ring = np.linalg.solve(tangent(now, origin)[1], circle).T
-        corners = self.centre + self.ring
-        return bool(corners.min() > 0 and corners.sum(axis=1).max() < 1)
+        self.at_a_side = _room(self.centre, self.ring) <= 1
+        if self.at_a_side:
+            move = self.centre - origin
+            self.centre = origin + move * min(1, TOWARDS_A_SIDE * _room(origin, move[None]))
+            self.ring = self.ring * min(1, TOWARDS_A_SIDE * _room(self.centre, self.ring))
+        return True
+
+
+def _room(place: Array, steps: Array) -> float:
+    """Return the multiple of steps, on (step, parameter), at which the first fraction is 0."""
+    fractions = np.array([*place, 1 - place.sum()])
+    if fractions.min() <= 0:
+        return 0.0
+    losses = np.column_stack([-steps, steps.sum(axis=1)])
+    return float(1 / max((losses / fractions).max(), 1e-300))

@@ -168,6 +168,8 @@ class PhaseDiagram(ModelSettings, Study):
             yield Estimate(f"{name}_heuristic", value, 0.0, parameters=where)
 
     def _why_not(self, v_plus: float) -> Status:
+        from ballistic.studies.kinds.phase_diagram.search import DIES_OUT
+
         particles, time = shortest_search(v_plus)
         remedies = []
         if self.particles < particles:
@@ -178,4 +180,4 @@ class PhaseDiagram(ModelSettings, Study):
             return Status(
                 f"too little for a search; raise {' and '.join(remedies)}", Cause.OUT_OF_BUDGET
             )
-        return Status("the search lost the point in noise; try another seed", Cause.UNCERTAIN)
+        return DIES_OUT
