@@ -207,6 +207,9 @@ def test_one_file_as_the_target_follows_the_settings(new_project):
     project.snakemake("--", target)
     assert {path.name for path in project.results.iterdir()} == {".ballistic", "rates"}
     assert "Nothing to be done" in project.snakemake("--dry-run", "--", target)
+    created = (project.results / "rates" / "provenance.json").stat().st_mtime_ns
+    assert "localrule simulate" in project.snakemake("--force", "--", target)
+    assert (project.results / "rates" / "provenance.json").stat().st_mtime_ns > created
     project.write(study, SWEEP, seed=4)
     assert "solve_mean_field" in project.snakemake("--dry-run", "--", target)
 

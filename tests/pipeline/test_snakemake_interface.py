@@ -16,11 +16,15 @@ FOUND = [
     DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method,
 ]
 
+def forced(flags):
+    assert not (flags.forceall or flags.forcetargets)
+    return [*flags.forcerun, *flags.targets]
+
 onstart:
     Path("started").write_text(repr(FOUND))
 
 rule all:
-    input: "kept", "failed", "spared"
+    input: "kept", "failed", "spared", lambda _: forced(workflow.dag_settings)
 
 rule keep:
     input: "newer"

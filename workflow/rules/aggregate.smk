@@ -6,7 +6,7 @@ for kind, rule_name in RUN.rules.items():
         name:
             rule_name
         input:
-            RUN.simulated,
+            lambda wildcards: RUN.simulated(wildcards.study, workflow.dag_settings),
         output:
             receipt=RUN.receipt("analyse", "{study}"),
             estimates=report(RUN.receipt("estimates.csv", "{study}"), category="{study}"),

@@ -1,6 +1,7 @@
 rule write_report:
     input:
         RUN.receipts("draw"),
+        lambda wildcards: RUN.forced("report.html", workflow.dag_settings),
     output:
         receipt=RUN.receipt("report"),
         page=report(RUN.receipt("report.html"), category="Report"),

@@ -34,13 +34,13 @@ def _step(args: argparse.Namespace) -> int:
     os.chdir(os.environ["BALLISTIC_START"])
     # A step is mostly imports, during which collecting often finds nothing.
     gc.set_threshold(100_000)
-
-    from ballistic.cli.logs import logging_to
-    from ballistic.pipeline import ownership
-    from ballistic.pipeline.receipts import Receipts
-
-    receipts, name = Receipts(Path(os.environ["BALLISTIC_RECEIPTS"])), args.study or args.step
+    name = args.study or args.step
     try:
+        from ballistic.cli.logs import logging_to
+        from ballistic.pipeline import ownership
+        from ballistic.pipeline.receipts import Receipts
+
+        receipts = Receipts(Path(os.environ["BALLISTIC_RECEIPTS"]))
         ownership.follow(int(os.environ["BALLISTIC_OWNER"]), receipts.orders)
         with logging_to(name, log):
             _carry_out(args.step, args.study, args.cores, receipts)

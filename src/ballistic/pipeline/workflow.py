@@ -99,6 +99,7 @@ class Run:
         self._needs = find_needs(config, self._results, force=force)
         self._receipts = receipts or _new_receipts()
         self._asked: set[str] = set()
+        self._to_simulate: set[str] = set()
         # Snakemake would read some names as patterns, so its logs go through a link.
         self._logs = self._receipts.folder / "results"
         self._logs.symlink_to(self._results.absolute())
@@ -141,12 +142,11 @@ class Run:
 
         With `conda`, the steps run this package on the Python of their rule's environment.
         """
-        stale = self._needs.to_analyse()
-        wanted = [name for name in stale if name in self._asked] or stale
+        wanted = sorted(self._to_simulate) or self._needs.to_analyse()
         state, settings = self._results / STATE, self.config.model_dump(mode="json")
         with _exit_on_error():
             check_folder(state)
-            for name in self._asked.intersection(self._needs.studies):
+            for name in self._asked.intersection(self._needs.studies) | self._to_simulate:
                 swap.check_place(self._results / name)
             state.mkdir(parents=True, exist_ok=True)
             claim(state / "lock", self._results)
@@ -188,10 +188,21 @@ class Run:
         """Return a pattern for the names of the studies of one kind."""
         return _one_of(name for name, study in self._studies.items() if study.kind == kind)
 
-    def simulated(self, wildcards: Any) -> list[str]:
+    def simulated(self, study: str, flags: Any) -> list[str]:
         """Return the input of a study's analysis. Only studies that ask are simulated."""
-        self._asked.add(wildcards.study)
-        return [self.receipt("simulate")] if wildcards.study in self._needs.to_analyse() else []
+        self._asked.add(study)
+        forced = self.forced(study, flags)
+        if not forced and study not in self._needs.to_analyse():
+            return []
+        self._to_simulate.add(study)
+        return [self.receipt("simulate"), *forced]
+
+    def forced(self, name: str, flags: Any) -> list[str]:
+        """Return a newer input if Snakemake's `flags` force a study, or a file, of the results."""
+        named = {*flags.forcerun, *(flags.targets if flags.forcetargets else ())}
+        tops = {os.path.relpath(path, self._results).partition("/")[0] for path in named}
+        everything = flags.forceall or "simulate" in flags.forcerun
+        return [str(self._overdue)] if everything or name in tops else []
 
     def fitting_cores(self, wildcards: Any, cores: int) -> int:
         """Return the threads for the analysis of a study."""
