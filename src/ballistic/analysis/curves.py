@@ -119,6 +119,8 @@ class Resampled:
     meeting_time: float
     #: What was assumed, if the curves came without replicas.
     attrs: dict[str, str] = field(default_factory=dict)
+    #: False if the model is known to differ from its mirror image, however little.
+    may_be_symmetric: bool = True
 
     @classmethod
     def of(cls, replicas: "xr.Dataset | pd.DataFrame | Resampled") -> "Resampled":

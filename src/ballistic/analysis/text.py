@@ -21,6 +21,8 @@ DESCRIPTIONS = {
     "scaled_speed": ("|v| over the mean speed, where scaled_distribution holds", "1"),
     "snapshot": ("time at which the speeds were counted", "mean gap / unit speed"),
     "winner": ("the group that outlasts the others, or undecided; empty where impossible", "1"),
+    "alpha_reached": ("the slope over the last three usable octaves", "1"),
+    "deciding_t_max": ("when rivals that part should have a winner", "mean gap / unit speed"),
     "c0_final": ("the concentration of stationaries as t → ∞", "initial density"),
     "particles": ("particles counted", "1"),
     "replicas": ("independent replicas", "1"),

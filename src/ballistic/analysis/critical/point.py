@@ -9,8 +9,7 @@ import xarray as xr
 from ballistic.analysis.critical.balance import Balance, check_runs
 from ballistic.analysis.critical.interpolation import interpolate
 from ballistic.analysis.curves import Resampled
-from ballistic.analysis.decay.exponents import late_slope
-from ballistic.analysis.decay.slopes import octaves, window_line
+from ballistic.analysis.decay.slopes import late_slope, octaves, window_line
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars, series

@@ -1,24 +1,21 @@
 """The power laws that species follow in the long run: exponents, amplitudes and ratios."""
 
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.fates import outruns_powers, saturates
+from ballistic.analysis.decay.rivals import SPAN_OCTAVES, Contest, Pair
 from ballistic.analysis.decay.slopes import Octaves, octaves
 from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
-from ballistic.analysis.fitting.least_squares import Fits
-from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.resampling import row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, scalars
-from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.means import at_each_point
-
-# An exponent is not yet in view if its gap to another species' has this share still to open.
-LARGEST_WIDENING = 0.12
-# A species this much rarer than the leading one no longer bends the leader's curve.
-NEGLIGIBLE_SHARE = 0.02
 
 ABSENT = Status(
     "too few of these particles to follow: raise particles, if there are any", Cause.TOO_FEW
@@ -41,17 +38,12 @@ def asymptotic_exponents(replicas: xr.Dataset | Resampled) -> xr.Dataset:
     xarray.Dataset
         On `species`: `alpha` and `amplitude`, each with `_error` (one sigma, in all) and
         `_systematic_error`; the best fit's `p_value`, `window_start` and `window_end`; and
-        `status`, which is "ok" or says why there is no trustworthy power law.
+        `status`, which is "ok" or says why there is no trustworthy power law. The species are
+        judged together, as rivals. `alpha_reached` is the slope over the last three usable
+        octaves, and `deciding_t_max` is when rivals that have begun to part should have a winner.
     """
     data = Resampled.of(replicas)
-    curves = {name: octaves(data.times, data[name]) for name in data.species}
-    # Near a critical point the species part company long before either bends much.
-    leader, parting = data.species[data.rows[0, :, -1].argmax()], set()
-    for name in curves.keys() - {leader}:
-        ratio = _ratio(curves[name], curves[leader]).since(data.meeting_time)
-        if len(ratio.edges) > MIN_OCTAVES and _still_parting(ratio):
-            parting |= {name} if ratio.logs[0, -1] < np.log(NEGLIGIBLE_SHARE) else {name, leader}
-    return along("species", {name: _decay(data, curves[name], name in parting) for name in curves})
+    return along("species", _decays(data, Contest.of(data)))
 
 
 @at_each_point
@@ -61,47 +53,46 @@ def amplitude_ratio(
     """Estimate the limit of the ratio of two species' concentrations.
 
     Returns `ratio`, its errors, `p_value` and `status`. It has a value only if the two decay
-    with one exponent, as they do at a critical point.
+    with one exponent, as they do at a critical point. There it is ok only after a long run.
     """
     data = Resampled.of(replicas)
-    pair = [octaves(data.times, data[name]) for name in (numerator, denominator)]
-    whole = _ratio(*pair)
-    ratio = whole.since(data.meeting_time)
+    pair = Pair.of(data, numerator, denominator)
+    ratio = pair.ratio
     if len(ratio.edges) <= MIN_OCTAVES:
-        reason = _shortage(whole, all(data.times[-1] in curve.edges for curve in pair))
+        reason = _shortage(pair.whole, pair.counted)
         return scalars({"ratio": Measured.unknown(reason), "p_value": np.nan})
-    free = Extrapolation(ratio.edges, ratio.slopes)
-    difference = free.limit()
-    if abs(difference.value) > 3 * difference.error or _still_parting(ratio, free):
+    if not pair.keeps_level():
         return scalars({"ratio": Measured.unknown(NO_LIMIT), "p_value": np.nan})
     fits = Extrapolation(ratio.edges, ratio.slopes, np.empty((1, len(ratio.edges) - 1, 0)))
     limit = fits.judge(fits.log_amplitude(ratio.logs))
+    contest = Contest.of(data)
+    if {numerator, denominator} <= set(contest.beaten):
+        decays = _decays(data, contest)
+        for name in (numerator, denominator):
+            limit = limit.unless(_status(decays[name]) != status.OK, status.CROSSOVER)
+    elif not pair.twins and (unsettled := contest.unsettled if pair.is_long else pair):
+        limit = replace(limit, status=unsettled.doubt("their ratio may yet drift"))
     return scalars({"ratio": limit.exponential(), "p_value": fits.p_value})
 
 
-def late_slope(slopes: Array) -> Measured:
-    """Return the weighted mean of the last few slopes, given on (row, octave)."""
-    late = Sample.of(slopes[:, -MIN_OCTAVES:])
-    return Fits(late, np.ones((len(late.values), 1))).measure(np.ones(1))
+def _decays(data: Resampled, contest: Contest) -> dict[str, Fields]:
+    leader = _decay(data, contest.leader, contest, background_settled=True)
+    # The losers die on the winner, so their law is not final before the winner's is.
+    settled = _status(leader).cause.is_finding
+    return {
+        name: leader
+        if name == contest.leader
+        else _decay(data, name, contest, background_settled=settled or name not in contest.beaten)
+        for name in data.species
+    }
 
 
-def _ratio(top: Octaves, bottom: Octaves) -> Octaves:
-    """Return the ratio of two curves, over the octaves in which both decay and have counts."""
-    start = max(top.first_decaying(), bottom.first_decaying())
-    stop = min(len(top.edges), len(bottom.edges))
-    return Octaves(top.edges[:stop], top.logs[:, :stop] - bottom.logs[:, :stop]).part(start)
+def _status(decay: Fields) -> Status:
+    return cast(Measured, decay["alpha"]).status
 
 
-def _still_parting(ratio: Octaves, fits: Extrapolation | None = None) -> bool:
-    """Tell whether the gap between two species' slopes is clearly open, and still widening."""
-    gap = late_slope(ratio.slopes)
-    if abs(gap.value) <= 3 * gap.error:
-        return False
-    fits = fits or Extrapolation(ratio.edges, ratio.slopes)
-    return bool(fits.leap * np.sign(gap.value) > LARGEST_WIDENING * abs(fits.limit().value))
-
-
-def _decay(data: Resampled, whole: Octaves, parting: bool) -> Fields:
+def _decay(data: Resampled, name: str, contest: Contest, *, background_settled: bool) -> Fields:
+    whole = octaves(data.times, data[name])
     decaying = whole.part(whole.first_decaying())
     curve = decaying.since(data.meeting_time)
     if not len(whole.edges):
@@ -113,16 +104,33 @@ def _decay(data: Resampled, whole: Octaves, parting: bool) -> Fields:
     elif len(curve.edges) <= MIN_OCTAVES:
         reason = _shortage(decaying, data.times[-1] in whole.edges)
     else:
-        fits = Extrapolation(curve.edges, curve.slopes)
-        return {
-            "alpha": fits.judge(fits.limit().unless(parting, status.CROSSOVER)),
-            "amplitude": fits.log_amplitude(curve.logs).exponential(),
-            "p_value": fits.p_value,
-            "window_start": fits.window_start,
-            "window_end": curve.edges[-1],
-        }
-    nothing = dict.fromkeys(("p_value", "window_start", "window_end"), np.nan)
-    return dict.fromkeys(("alpha", "amplitude"), Measured.unknown(reason)) | nothing
+        return _power_law(curve, name, contest, background_settled)
+    nothing = dict.fromkeys(("p_value", "window_start", "window_end", "deciding_t_max"), np.nan)
+    unknown = dict.fromkeys(("alpha", "amplitude", "alpha_reached"), Measured.unknown(reason))
+    return unknown | nothing
+
+
+def _power_law(curve: Octaves, name: str, contest: Contest, background_settled: bool) -> Fields:
+    fits, pull = Extrapolation(curve.edges, curve.slopes), contest.pull(curve)
+    alpha = fits.judge(fits.limit()).widened(pull)
+    reached = Measured.of(curve.slopes[:, -SPAN_OCTAVES:].mean(axis=1))
+    if contest.unsettled:
+        reaches = f"the local exponent has reached {reached.value:.3f} ± {reached.error:.3f}"
+        alpha = replace(alpha, status=contest.unsettled.doubt(reaches))
+    elif alpha.status == status.OK:
+        early = not background_settled or contest.in_crossover(name, curve)
+        alpha = alpha.unless(early, status.CROSSOVER)
+    # Another exponent would turn the line about the middle of the curve.
+    turn = pull * np.log(curve.edges[-1] / curve.edges[0]) / 2
+    return {
+        "alpha": alpha,
+        "amplitude": fits.log_amplitude(curve.logs).widened(turn).exponential(),
+        "alpha_reached": reached,
+        "p_value": fits.p_value,
+        "window_start": fits.window_start,
+        "window_end": curve.edges[-1],
+        "deciding_t_max": contest.unsettled.deciding_time() if contest.unsettled else np.nan,
+    }
 
 
 def _shortage(decaying: Octaves, counts_last: bool) -> Status:

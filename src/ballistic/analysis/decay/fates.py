@@ -6,7 +6,7 @@ import xarray as xr
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import Octaves, octave_indices, octaves
 from ballistic.analysis.fitting.least_squares import Fits
-from ballistic.analysis.fitting.resampling import Array, row_error
+from ballistic.analysis.fitting.resampling import Array, row_error, student_sigmas
 from ballistic.analysis.fitting.result import Measured, scalars
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.status import Cause, Status
@@ -18,6 +18,8 @@ NO_PLATEAU = Status(
 # No exponent of this model is known to lie above 1; only a slope beyond this counts as steep.
 STEEP = 1.5
 LAST_OCTAVES = 5
+# A plateau is in view once the other species, and what they will remove, are this share of it.
+LARGEST_REST = 1 / 4
 
 
 @at_each_point
@@ -38,16 +40,32 @@ def final_concentration(
 def final_level(times: Array, own: Array, others: Array) -> Measured:
     """Return c(∞), from jackknife rows on (row, time) of a species and of all the others' sum.
 
-    Each of the others that is still alive takes at most one more of this species with it, and at
-    least the share seen in the last octave.
+    How many of this species go with each of the others depends on the collision rule, so that
+    toll is measured. It still drifts, as the others come to meet each other less often.
     """
-    if not saturates(octaves(times, own), times) or others[0, -1] > own[0, -1] / 4:
+    if not saturates(octaves(times, own), times) or others[0, -1] > LARGEST_REST * own[0, -1]:
         return Measured.unknown(NO_PLATEAU)
-    before = octave_indices(times)[-2]
-    lost, others_lost = (curve[0, before] - curve[0, -1] for curve in (own, others))
-    share = min(lost / others_lost, 1.0) if others_lost else 0.0
-    final = own[:, -1] - (1 + share) / 2 * others[:, -1]
-    return Measured.of(final, systematic=(1 - share) / 2 * others[0, -1])
+    if not others[0, -1]:
+        return _level(own[:, -1])
+    lost, others_lost = (-np.diff(curve[:, octave_indices(times)]) for curve in (own, others))
+    seen = np.flatnonzero((others_lost > 0).all(axis=0))[-2:]
+    if len(seen) < 2:
+        return Measured.unknown(NO_PLATEAU)
+    earlier, toll = (lost[:, seen] / others_lost[:, seen]).T
+    drift = toll - earlier
+    to_die = (toll + drift) * others[:, -1]
+    # A drift can pass through 0 by chance. The others' collisions among themselves cannot.
+    doubt = np.hypot(drift[0] * others[0, -1], to_die[0] * others[0, -1] / own[0, -1] / 4)
+    final = _level(own[:, -1] - to_die).widened(doubt)
+    return final if abs(to_die[0]) <= LARGEST_REST * own[0, -1] else Measured.unknown(NO_PLATEAU)
+
+
+def _level(rows: Array) -> Measured:
+    """Return a mean whose error is enlarged by Student's t, so that two of them cover 95%.
+
+    An exponent has a systematic error that makes up for few replicas, but a plateau has none.
+    """
+    return Measured(float(rows[0]), float(row_error(rows)) * student_sigmas(rows, 2) / 2)
 
 
 def saturates(curve: Octaves, times: Array) -> bool:
@@ -55,9 +73,11 @@ def saturates(curve: Octaves, times: Array) -> bool:
     if len(curve.edges) < 3 or times[-1] not in curve.edges:
         return False
     slopes = curve.slopes
-    last = slopes[0, -1] + 2 * row_error(slopes[:, -1])
-    falling = slopes[0, -1] <= 0.75 * slopes[0, -2] or last <= slopes[0].max() / 100
-    return bool(last <= slopes[0].max() / 4 and falling)
+    noise, peak = 2 * row_error(slopes[:, -1]), slopes[0].max()
+    last = slopes[0, -1] + noise
+    # A cascade's plateau is noisy, so its slope need not fall from one octave to the next.
+    flat = last <= peak / 100 or slopes[0, -1] <= noise
+    return bool(last <= peak / 4 and (flat or slopes[0, -1] <= 0.75 * slopes[0, -2]))
 
 
 def outruns_powers(slopes: Array, errors: Array) -> bool:

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ballistic.analysis.curves import Resampled
+from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, series
@@ -69,6 +70,20 @@ def octaves(times: Array, rows: Array) -> Octaves:
     picked = octave_indices(times)
     picked = picked[: usable_count(rows[:, picked])]
     return Octaves(times[picked], np.log(rows[:, picked]))
+
+
+def late_slope(slopes: Array) -> Measured:
+    """Return the weighted mean of the last few slopes, given on (row, octave)."""
+    late = Sample.of(slopes[:, -MIN_OCTAVES:])
+    return Fits(late, np.ones((len(late.values), 1))).measure(np.ones(1))
+
+
+def late_rise(slopes: Array) -> Measured:
+    """Return by how much the last few slopes rise from one octave to the next."""
+    late = Sample.of(slopes[:, -MIN_OCTAVES:])
+    return Fits(late, np.vander(np.arange(len(late.values), dtype=float), 2)).measure(
+        np.array([1.0, 0.0])
+    )
 
 
 @at_each_point

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, stdtrit
 
 from ballistic.errors import InputError
 
@@ -48,3 +49,8 @@ def row_error(rows: ArrayLike) -> Array:
     """Return the one-sigma error of row 0, for rows that stem from `resample`."""
     values = np.asarray(rows, dtype=float)
     return np.sqrt(np.square(values[1:] - values[0]).sum(axis=0))
+
+
+def student_sigmas(rows: Array, sigmas: float) -> float:
+    """Return how many of one point's errors are as rarely exceeded as so many exact sigmas."""
+    return float(stdtrit(max(len(rows) - 2, 1), ndtr(sigmas)))

@@ -23,6 +23,7 @@ class Cause(Enum):
         "the local exponent still drifts",
         "too near the transition for this t_max",
     )
+    ALIKE = ("rivals still decay alike",)
     SLOW_CORRECTION = ("the corrections die too slowly",)
     TOO_SHORT = (
         "too few octaves of decay",

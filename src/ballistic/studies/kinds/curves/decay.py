@@ -1,7 +1,7 @@
 """All that a `curves` study works out at one point."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -39,7 +39,8 @@ def analyse_point(
     mean_field: bool,
 ) -> PointAnalysis:
     data, mixture = Resampled.of(replicas), model.mixture
-    pooled = data.pool(model.groups())
+    symmetric = model.distribution.is_mirror_symmetric
+    pooled = replace(data.pool(model.groups()), may_be_symmetric=symmetric)
     curves = point_curves(replicas)
     curves.update(analysis.local_exponents(data, span=slope_span))
     times, dims = curves["time"].to_numpy(), ("species", "time")
