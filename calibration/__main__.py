@@ -14,7 +14,8 @@ FIRST_SEED = 20_001
 def main() -> int:
     # One thread each, as the seeds already fill the cores. NumPy reads this when imported.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    from calibration.table import case_names, kept_run, replace_rows, seed_count, summarise, table
+    from calibration.summary import sections
+    from calibration.table import case_names, kept_run, replace_section, seed_count, summarise
 
     parser = argparse.ArgumentParser(prog="python -m calibration", description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(case_names()))
@@ -28,17 +29,21 @@ def main() -> int:
     if args.seeds is not None and args.seeds < 2:
         parser.error("give at least 2 seeds")
 
-    passed = True
+    cases = {}
     with multiprocessing.get_context("spawn").Pool(args.cores) as pool:
         for case in args.cases or case_names():
+            print(f"running {case}", file=sys.stderr, flush=True)
             seeds = range(args.first_seed, args.first_seed + (args.seeds or seed_count(case)))
             runs = [(case, seed, args.keep) for seed in seeds]
-            rows = summarise(case, pool.starmap(kept_run, runs, chunksize=1))
-            print(table(rows), end="\n\n", flush=True)
-            passed &= all(row.passes for row in rows)
-            if seeds == range(FIRST_SEED, FIRST_SEED + seed_count(case)):
-                page = replace_rows(PAGE.read_text(encoding="utf-8"), case, rows)
-                PAGE.write_text(page, encoding="utf-8")
+            cases[case] = summarise(case, pool.starmap(kept_run, runs, chunksize=1))
+
+    texts, passed = sections(cases, whole=set(cases) == set(case_names()))
+    page = PAGE.read_text(encoding="utf-8")
+    for heading, text in texts.items():
+        print(heading, text, sep="\n\n", end="\n\n")
+        page = replace_section(page, heading, text)
+    if args.first_seed == FIRST_SEED and args.seeds is None:
+        PAGE.write_text(page, encoding="utf-8")
     return 0 if passed else 1
 
 

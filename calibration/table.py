@@ -7,13 +7,13 @@ A case is a module in ``cases/`` that sets its number of `SEEDS` before it is fi
   `value`, `error` and `status`. The module's docstring describes the data on the page.
 
 The labels in its `LIMITS` lie outside what the estimator promises: they are shown, but not judged.
+A case of sweeps sets `POOLED`: its rows also count in the pool that their label starts with.
 """
 
 import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -22,9 +22,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ballistic.studies import Estimate, InProcess, study_class
+from calibration.marks import Row, rms
 
-LEAST_COVERAGE = 0.9
-MOST_INFLATION = 3.0
 HEADER = (
     "| quantity | exact | ok | bias | RMS miss | RMS error | error / miss | within 2σ | verdict |\n"
     "|---|---|---|---|---|---|---|---|---|"
@@ -37,60 +36,6 @@ class Outcome(NamedTuple):
     miss: float
     error: float
     ok: bool
-
-
-@dataclass(frozen=True)
-class Row:
-    """The runs of one quantity whose status was ok."""
-
-    label: str
-    #: None if it is drawn anew for each seed.
-    truth: float | None
-    runs: int
-    misses: np.ndarray
-    errors: np.ndarray
-    judged: bool = True
-
-    @property
-    def coverage(self) -> float:
-        return float(np.mean(np.abs(self.misses) <= 2 * self.errors))
-
-    @property
-    def inflation(self) -> float:
-        return _rms(self.errors) / _rms(self.misses)
-
-    @property
-    def verdict(self) -> str:
-        if not self.judged:
-            return "a limit"
-        if len(self.misses) <= self.runs / 2:
-            return "FAILS: too few runs gave a value"
-        if self.coverage < LEAST_COVERAGE:
-            return "FAILS: the error is too small"
-        if self.inflation > MOST_INFLATION:
-            return "FAILS: the error is inflated"
-        return "passes"
-
-    @property
-    def passes(self) -> bool:
-        return not self.verdict.startswith("FAILS")
-
-    def __str__(self) -> str:
-        figures = ["–"] * 5
-        if len(self.misses):
-            sizes = (
-                f"{self.misses.mean():+.2g}",
-                f"{_rms(self.misses):.2g}",
-                f"{_rms(self.errors):.2g}",
-            )
-            figures = [*sizes, f"{self.inflation:.1f}", f"{self.coverage:.0%}"]
-        truth = "drawn" if self.truth is None else f"{self.truth:.5g}"
-        cells = [self.label, truth, f"{len(self.misses)}/{self.runs}", *figures]
-        return f"| {' | '.join(cells)} | {self.verdict} |"
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def case_names() -> list[str]:
@@ -149,21 +94,37 @@ def summarise(name: str, runs: Sequence[Sequence[Outcome]]) -> list[Row]:
         misses, errors = np.reshape([(o.miss, o.error) for o in outcomes if o.ok], (-1, 2)).T
         truth = outcomes[0].truth if len({o.truth for o in outcomes}) == 1 else None
         judged = label not in getattr(_case(name), "LIMITS", ())
-        rows.append(Row(label, truth, len(outcomes), misses, errors, judged))
+        pool = label.split(",")[0] if hasattr(_case(name), "POOLED") else None
+        rows.append(Row(label, truth, len(outcomes), misses, errors, judged, pool))
     return rows
 
 
-def table(rows: Sequence[Row]) -> str:
-    return "\n".join([HEADER, *map(str, rows)])
+def table(rows: Sequence[Row], verdicts: Sequence[str]) -> str:
+    return "\n".join([HEADER, *map(_line, rows, verdicts)])
 
 
-def replace_rows(page: str, name: str, rows: Sequence[Row]) -> str:
-    """Return the page with this case's section rewritten, or added at the end."""
+def _line(row: Row, verdict: str) -> str:
+    sizes = ["–"] * 4
+    if row.errors.any():
+        spreads = (f"{rms(values):.2g}" for values in (row.misses, row.errors))
+        sizes = [f"{row.misses.mean():+.2g}", *spreads, f"{row.inflation:.1f}"]
+    truth = "drawn" if row.truth is None else f"{row.truth:.5g}"
+    coverage = f"{row.coverage:.0%}" if len(row.misses) else "–"
+    cells = [row.label, truth, f"{len(row.misses)}/{row.runs}", *sizes, coverage, verdict]
+    return f"| {' | '.join(cells)} |"
+
+
+def description(name: str) -> str:
     case = _case(name)
     about = (case.__doc__ or "").strip()
     if hasattr(case, "STUDY"):
         settings = ", ".join(f"{key}: {value}" for key, value in case.STUDY.items())
         about += f"\n\nSettings: `{settings}`"
-    section = f"## Case `{name}`\n\n{about}\n\n{table(rows)}\n"
-    old = re.compile(rf"## Case `{name}`\n.*?(?=\n## |\Z)", re.DOTALL)
+    return about
+
+
+def replace_section(page: str, heading: str, text: str) -> str:
+    """Return the page with a section rewritten, or added at the end."""
+    section = f"## {heading}\n\n{text}\n"
+    old = re.compile(rf"^## {re.escape(heading)}\n.*?(?=\n## |\Z)", re.DOTALL | re.MULTILINE)
     return old.sub(lambda _: section, page) if old.search(page) else f"{page}\n{section}"

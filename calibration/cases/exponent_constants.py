@@ -3,7 +3,7 @@ random factor from 1/2 to 2. They say where a curve starts and ends, when it is 
 species part.
 """
 
-from ballistic.analysis.decay import exponents, fates, slopes
+from ballistic.analysis.decay import fates, rivals, slopes, winner
 from calibration.cases import drawn_exponents
 from calibration.constants import shaken
 
@@ -11,7 +11,8 @@ SEEDS = drawn_exponents.SEEDS
 CONSTANTS = {
     slopes: ["DECAY_BEGUN", "USABLE_RELATIVE_ERROR"],
     fates: ["STEEP"],
-    exponents: ["LARGEST_WIDENING", "NEGLIGIBLE_SHARE"],
+    rivals: ["LARGEST_WIDENING"],
+    winner: ["NEGLIGIBLE_SHARE"],
 }
 
 

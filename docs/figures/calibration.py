@@ -1,10 +1,13 @@
 """Draw calibration.png from the tables of docs/calibration.md."""
 
+import re
+
 from drawing import FOLDER, save
 from matplotlib.figure import Figure
 
 from ballistic.report.style import PALETTE
 
+TAIL = re.compile(r"\| (\d+\.\d) \| (\d+)% \| ([^|]+) \|$")
 # How each verdict starts, and its label and marker.
 VERDICTS = {
     "passes": ("passes", {"marker": "o", "color": PALETTE[0], "alpha": 0.6, "linewidths": 0}),
@@ -16,15 +19,15 @@ VERDICTS = {
 def rows(verdict: str) -> list[tuple[float, float]]:
     """Return error / miss and the coverage, in per cent, of the rows with this verdict."""
     lines = (FOLDER.parent / "calibration.md").read_text(encoding="utf-8").splitlines()
-    tails = (line.strip("| ").split(" | ")[-3:] for line in lines if "% | " in line)
-    return [(float(a), float(b.rstrip("%"))) for a, b, said in tails if said.startswith(verdict)]
+    tails = filter(None, map(TAIL.search, lines))
+    return [(float(tail[1]), float(tail[2])) for tail in tails if tail[3].startswith(verdict)]
 
 
 def draw() -> Figure:
     figure = Figure(figsize=(8, 2.8), layout="constrained")
     whole, close = figure.subplots(1, 2, width_ratios=(1, 1.6))
     for axes in (whole, close):
-        axes.fill_between([0, 3], 90, 100, color="0.92", linewidth=0, label="allowed")
+        axes.fill_between([0, 3], 95, 100, color="0.92", linewidth=0, label="aim")
         for verdict, (label, style) in VERDICTS.items():
             if points := rows(verdict):
                 axes.scatter(*zip(*points, strict=True), s=22, label=label, **style)

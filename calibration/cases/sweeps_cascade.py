@@ -1,0 +1,11 @@
+"""Each seed draws a sweep by cascade for each symmetric family, with `t_max` from 2¹² to 2²⁴. The
+pool is 16 times smaller than a study's."""
+
+from calibration import grids, sweeps
+
+SEEDS = 4
+POOLED = True
+
+
+def trial(seed):
+    return sweeps.each_family(grids.cascade, seed, without=("asymmetric",))
