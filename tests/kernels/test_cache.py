@@ -6,11 +6,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_features
-from numba.core import caching, config
+from numba import config
 
 from ballistic.kernels import cache
 from ballistic.kernels.generator import seed_lanes
@@ -43,19 +44,21 @@ def flip_a_bit(data):
     return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
 
 
-@pytest.mark.parametrize("files", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-9], flip_a_bit])
-def test_a_damaged_file_is_compiled_again_and_mended(root, files, damage):
+def test_a_damaged_file_is_compiled_again_and_mended(root, damage):
     assert [compilations(), compilations()] == [1, 0]
-    (path,) = root.rglob(files)
+    (path,) = root.rglob("*.code")
     path.write_bytes(damage(path.read_bytes()))
     assert [compilations(), compilations()] == [1, 0]
 
 
 def test_code_filed_under_another_signature_is_not_run(root):
     assert compilations(21) == compilations(0.25) == 1
-    shutil.copy(*sorted(root.rglob("*.nbc")))
-    assert compilations(0.25) == 1
+    one, other = root.rglob("*.code")
+    first, second = one.read_bytes(), other.read_bytes()
+    one.write_bytes(second)
+    other.write_bytes(first)
+    assert compilations(21) == compilations(0.25) == 1
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS, errno.EACCES])
@@ -63,7 +66,13 @@ def test_a_cache_that_stops_taking_files_is_done_without(code, monkeypatch):
     def refuse(*_):
         raise OSError(code, os.strerror(code))
 
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", refuse)
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    assert [compilations(), compilations()] == [1, 1]
+
+
+@pytest.mark.parametrize("method", ["_reduce", "_rebuild"])
+def test_a_numba_that_cannot_save_or_load_its_code_compiles_each_time(method, monkeypatch):
+    monkeypatch.delattr(cache.CompileResult, method)
     assert [compilations(), compilations()] == [1, 1]
 
 
@@ -81,7 +90,7 @@ def test_a_folder_that_is_not_private_is_left_alone(root, fault, monkeypatch):
         root.chmod(0o777)
     assert compilations() == 1
     assert cache.cache_folder() is None
-    assert not list(root.parent.rglob("*.nb?"))
+    assert not list(root.parent.rglob("*.code"))
 
 
 def test_without_a_temporary_folder_there_is_no_cache(monkeypatch):

@@ -19,8 +19,7 @@ _OURS = {
 
 def own_settings() -> dict[str, Any]:
     """Return the settings of a scheduler or a worker that ballistic starts."""
-    defaults = dask.config.merge(*dask.config.defaults)
-    return {"distributed": defaults["distributed"], "temporary-directory": None, **_OURS}
+    return {"distributed": _defaults()["distributed"], "temporary-directory": None, **_OURS}
 
 
 def site_settings(section: str) -> dict[str, Any]:
@@ -34,9 +33,14 @@ def site_settings(section: str) -> dict[str, Any]:
         personal = dask.config.collect(folders)
     except ValueError as error:
         raise BallisticError(" ".join(str(error).split()) + "; mend or remove it") from error
-    defaults = dask.config.merge(*dask.config.defaults)
     # What a program has set in this process still comes first.
     merged = dask.config.update(
-        dask.config.merge(dask.config.config), personal, "new-defaults", defaults
+        dask.config.merge(dask.config.config), personal, "new-defaults", _defaults()
     )
     return {section: dask.config.get(section, config=merged)}
+
+
+def _defaults() -> dict[str, Any]:
+    defaults: dict[str, Any] = {}
+    dask.config.refresh(config=defaults, paths=[], env={})
+    return defaults

@@ -1,5 +1,8 @@
 """What a queue's job runs: Dask's worker command, with the settings of a local worker."""
 
+import runpy
+import sys
+
 from ballistic.surroundings.limits import raise_open_files
 from ballistic.surroundings.settings import hide_library_settings, plain_settings
 
@@ -9,10 +12,10 @@ if __name__ == "__mp_main__":  # a worker that the job's first process has spawn
 if __name__ == "__main__":
     with plain_settings():
         import dask
-        from distributed.cli.dask_worker import main
 
         from ballistic.compute.dask_settings import own_settings
 
         raise_open_files()
         dask.config.set(own_settings())
-        main()
+        sys.argv.insert(1, "worker")
+        runpy.run_module("dask", run_name="__main__")

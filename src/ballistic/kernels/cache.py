@@ -19,8 +19,10 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, config, serialize
+from numba import config
+from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
 from ballistic.kernels.target import CPU_NAME, FEATURES, TRIPLE
 
@@ -33,7 +35,7 @@ def cache_for(function: Callable[..., Any]) -> Any:
     with suppress(OSError):
         if folder := cache_folder():
             return _Cache(function, folder)
-    return caching.NullCache()
+    return NullCache()
 
 
 @cache
@@ -79,44 +81,44 @@ def _claim(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
 
 
-class _Cache(caching.NullCache):
-    """numba's files, with each entry sealed by a hash and labelled with what it is for."""
+class _Cache(NullCache):
+    """A file for each signature: a hash that seals it, then the signature and its code."""
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         self._folder = folder
         code = function.__code__
+        self._name = f"{function.__module__}.{function.__name__}-{code.co_firstlineno}"
         # A kernel may be defined outside the packages that name the folder.
-        source = hashlib.sha256(Path(code.co_filename).read_bytes()).hexdigest()
-        name = f"{function.__module__}.{function.__name__}-{code.co_firstlineno}"
-        self._files = caching.IndexDataCacheFile(str(folder), name, source)
+        self._source = hashlib.sha256(Path(code.co_filename).read_bytes()).hexdigest()
 
     @property
     def cache_path(self) -> str:
         return str(self._folder)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        try:
+        with suppress(Exception):  # a pickle can raise anything
+            context.refresh()
             _claim(self._folder)
-            if entry := self._files.load(signature):
-                seal, payload = entry
-                if hashlib.sha256(payload).digest() == seal:
-                    made_for, parts = pickle.loads(payload)
-                    if made_for == signature:
-                        return CompileResult._rebuild(context, *parts)
-        except Exception:  # a damaged pickle can raise anything
-            self.flush()
+            seal, _, payload = self._path(signature).read_bytes().partition(b"\n")
+            if seal == _seal(payload):
+                made_for, parts = pickle.loads(payload)
+                if made_for == signature:
+                    return CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
-            return
         with suppress(Exception):
+            if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
+                return
+            payload = dumps((signature, compiled._reduce()))
             _claim(self._folder)
-            payload = serialize.dumps((signature, compiled._reduce()))
-            self._files.save(signature, (hashlib.sha256(payload).digest(), payload))
+            # A file that is torn, by a full disk or by two writers, fails its seal.
+            self._path(signature).write_bytes(_seal(payload) + b"\n" + payload)
 
-    def flush(self) -> None:
-        with suppress(OSError):
-            _claim(self._folder)
-            self._files.flush()
+    def _path(self, signature: Any) -> Path:
+        key = hashlib.sha256(f"{self._source} {signature}".encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}-{key}.code"
+
+
+def _seal(payload: bytes) -> bytes:
+    return hashlib.sha256(payload).hexdigest().encode()

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import config
+from numba import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from ballistic.kernels.cache import cache_for

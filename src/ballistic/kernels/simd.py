@@ -11,8 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core.datamodel import models
-from numba.extending import lower_builtin, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ballistic.kernels.compress import COMPRESSED_AT_ONCE, compress
 from ballistic.kernels.jit import step

@@ -20,6 +20,7 @@ _FOREIGN = re.compile(
     r"|NUMBA_(?!CPU_|ENABLE_AVX|CACHE_DIR)|SNAKEMAKE_|MPL|MATPLOTLIB"
 )
 # These modules read files under HOME and /etc, and variables with this prefix, as they load.
+# Should one move, its library takes the user's settings, as it does in any other program.
 _READ_ON_IMPORT = {"dask.config": "DASK_", "zarr.core.config": "ZARR_"}
 _NOWHERE = f"{os.devnull}/settings"
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
