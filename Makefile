@@ -20,7 +20,7 @@ endef
 COMPILE_PINS := $(PY) -m uv pip compile --quiet --system-certs --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pins" pyproject.toml
 
-.PHONY: run paper reference install test test-arm lint benchmark calibrate schema pins help
+.PHONY: run paper reference install test test-installs test-arm lint benchmark calibrate schema pins help
 .NOTPARALLEL:
 
 run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
@@ -37,6 +37,9 @@ install: $(RUNTIME) ## only set up the environment
 
 test: $(DEV) ## run the tests; ARGS go to pytest
 	$(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile $(ARGS)
+
+test-installs: $(RUNTIME) ## test the wheel on the newest and the lowest libraries; ARGS names one
+	$(PY) scripts/unpinned.py $(ARGS)
 
 # Emulation cannot start a second Python, which the test of another CPU needs.
 test-arm: $(VENV)/.created ## run the golden counts on an emulated ARM, with and without SVE

@@ -33,19 +33,29 @@ def pins(name):
     return {pin[1]: pin[2] for pin in found}
 
 
+def for_conda(wanted):
+    python = f"python{PROJECT['requires-python']},<3.14"
+    return {
+        Requirement(f"{CONDA_NAMES.get(each.name, each.name)}{each.specifier}")
+        for each in map(Requirement, [python, *wanted])
+    }
+
+
 def test_the_conda_environment_is_in_step():
     *conda, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    wanted = map(Requirement, PROJECT["dependencies"])
-    expected = [f"{CONDA_NAMES.get(each.name, each.name)}{each.specifier}" for each in wanted]
-    assert sorted(conda) == sorted([f"python{PROJECT['requires-python']},<3.14", "pip", *expected])
+    assert set(map(Requirement, conda)) == for_conda([*PROJECT["dependencies"], "pip"])
     assert from_pip == {"pip": ["-e ."]}
-    of_steps = yaml.safe_load((ROOT / "workflow/envs/steps.yaml").read_text())["dependencies"]
-    assert sorted([*of_steps, "pip"]) == sorted(conda)
+
+
+def test_the_environment_of_the_steps_has_every_dependency_but_snakemake():
+    conda = yaml.safe_load((ROOT / "workflow/envs/steps.yaml").read_text())["dependencies"]
+    wanted = [text for text in PROJECT["dependencies"] if Requirement(text).name != "snakemake"]
+    assert set(map(Requirement, conda)) == for_conda(wanted + EXTRAS["s3"])
 
 
 def test_the_snakefile_asks_for_the_snakemake_that_the_package_does():
     (least,) = re.findall(r'min_version\("(.*)"\)', (ROOT / "workflow/Snakefile").read_text())
-    assert f"snakemake>={least}" in PROJECT["dependencies"]
+    assert f"snakemake>={least},<10" in PROJECT["dependencies"]
 
 
 def test_the_pins_meet_the_requirements_and_each_other():

@@ -1,30 +1,30 @@
-# For `snakemake --sdm conda`. Snakemake builds it from a copy, so it names no path: the rules
-# find ballistic itself in the checkout.
+# For `snakemake --sdm conda`: all that ballistic needs, S3 included, but Snakemake, which no step
+# imports. The steps take ballistic itself from where the run started.
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11,<3.14
+  - boto3>=1.36
   - cryptography>=43
-  - dask-core>=2026.11
-  - dask-jobqueue>=0.9
-  - distributed>=2026.11
+  - dask-core>=2026.8
+  - dask-jobqueue>=0.9,<0.10
+  - distributed>=2026.8
   - jinja2>=3.1
   - llvmlite>=0.50
   - markupsafe>=3.0
   - matplotlib-base>=3.11
   - mpmath>=1.3
-  - numba>=0.68
+  - numba>=0.68,<0.69
   - numcodecs>=0.16
   - numpy>=2.4
-  - pandas>=3.1
+  - pandas>=3.0
   - pillow>=11
   - psutil>=7.0
   - pydantic>=2.14
   - pyyaml>=6.0
   - scipy>=1.17
-  - snakemake-minimal>=9.27
   - tqdm>=4.67
+  - urllib3>=1.26
   - xarray>=2026.9
   - zarr>=3.1
