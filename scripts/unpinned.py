@@ -87,7 +87,8 @@ def install_and_test(end: str, python: Path, wheel: Path, folder: Path, log: IO[
     """Raise `CalledProcessError` at the first command that fails."""
     # With a cache of its own, each installation compiles the kernels as a new user's does.
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
-    environment.pop("PYTHONPATH", None)
+    for name in "PYTHONPATH", "PYTHONDONTWRITEBYTECODE":
+        environment.pop(name, None)
 
     def run(*command: str | Path) -> None:
         subprocess.run(command, cwd=folder, env=environment, stdout=log, stderr=log, check=True)
