@@ -30,6 +30,7 @@ TESTS = (
     "installs/check_every_kind.py",
     "sampling/test_golden.py",
     "installs/test_internals.py",
+    "pipeline/test_snakemake_interface.py",
     "kernels/test_cache.py",
     "compute/test_compiling.py",
     "compute/test_queue_systems.py::test_the_header_asks_for_what_the_settings_say",
