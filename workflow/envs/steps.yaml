@@ -2,7 +2,6 @@
 # imports. The steps take ballistic itself from where the run started.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11,<3.14
   - boto3>=1.36
@@ -25,6 +24,6 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.17
   - tqdm>=4.67
-  - urllib3>=1.26
+  - urllib3>=2.3
   - xarray>=2026.9
   - zarr>=3.1
