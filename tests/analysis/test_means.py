@@ -92,6 +92,8 @@ def test_a_table_gives_what_its_dataset_does(saved):
     text = saved.to_dataframe().to_csv()
     table = pd.read_csv(io.StringIO(text)).sample(frac=1, random_state=1)
     found, expected = (analysis.window_exponents(data, WINDOW) for data in (table, saved))
+    # A table cannot tell a single value from a sweep of one.
+    found = found.squeeze("epsilon", drop=True)
     xr.testing.assert_allclose(
         *(one[["alpha", "alpha_error"]].sortby("species") for one in (found, expected)), rtol=0.01
     )
