@@ -4,11 +4,13 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
 import ballistic
+from ballistic.cli.logs import logging_to
 from ballistic.config import load_config
 
 CONFIG = Path(__file__).with_name("every-kind.yaml")
@@ -32,13 +34,24 @@ def test_the_package_is_the_installed_one():
 def test_the_run_ends_with_a_report_of_every_study(run):
     assert run.returncode == 0, run.stdout + run.stderr
     report = (run.results / "report.html").read_text(encoding="utf-8")
-    assert [name for name in NAMES if name not in report] == []
+    assert [name for name in NAMES if f'id="study-{name}"' not in report] == []
+
+
+def warnings_in(text):
+    return re.findall(r".*[Ww]arning: .*", text)
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_warning_in_a_step_would_be_seen(tmp_path):
+    with logging_to("step", tmp_path / "log"):
+        warnings.warn("gone soon", FutureWarning, stacklevel=1)
+    assert warnings_in((tmp_path / "log").read_text())
 
 
 def test_no_library_warns(run):
     logs = [path.read_text(encoding="utf-8") for path in run.results.rglob("*.log")]
     assert logs
-    assert re.findall(r".*\w+Warning: .*", "\n".join([run.stderr, *logs])) == []
+    assert warnings_in("\n".join([run.stderr, *logs])) == []
 
 
 @pytest.mark.parametrize("name", NAMES)

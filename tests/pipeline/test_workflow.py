@@ -6,7 +6,8 @@ import pytest
 
 from ballistic.config import parse_config
 from ballistic.pipeline.currency import analysis_recipe
-from ballistic.pipeline.workflow import Run
+from ballistic.pipeline.workflow import Run, hand_on, load_run_config
+from ballistic.store.backend import backend_for
 
 A = {"name": "a", "kind": "curves", "p0": 0.25, "particles": 1e6, "t_max": 100}
 B = A | {"name": "b"}
@@ -57,3 +58,12 @@ def test_the_command_line_overrides_the_file(default):
 def test_bad_input_ends_snakemake_with_a_message(default, files, keys, message):
     with pytest.raises(SystemExit, match=message):
         Run.from_snakemake(files, keys, default)
+
+
+@pytest.mark.parametrize("name", ["r\udce9s", "a\x7f", "a\x85b", "\ufffd", "./~old", "./~"])
+def test_any_name_of_a_folder_reaches_the_steps(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = parse_config({"results": name, "studies": [{"name": "a", "kind": "mean-field"}]})
+    received = load_run_config(hand_on(config, tmp_path))
+    assert received == config
+    assert backend_for(received.store).root == tmp_path / name / "store"

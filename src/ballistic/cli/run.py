@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
     parser.add_argument("config", metavar="CONFIG", help="a YAML file of studies")
     add_cores(parser)
     add_machine(parser)
-    parser.add_argument("-n", "--dry-run", action="store_true", help="only list the rules to run")
+    parser.add_argument("-n", "--dry-run", action="store_true", help="only say what is out of date")
     parser.add_argument(
         "--force", action="store_true", help="redo every analysis; stored replicas are still reused"
     )
@@ -132,11 +132,10 @@ def _scratch_folder(results: Path) -> Iterator[Path]:
 def _carry_out(config: Config, needs: Needs, scratch: Path, *, cores: int, force: bool) -> None:
     """Have Snakemake run the steps, and if it fails, tell from their receipts why."""
     from ballistic.pipeline.receipts import Receipts
-    from ballistic.studies.outputs.manifest import write_json
+    from ballistic.pipeline.workflow import hand_on
 
-    receipts, file = Receipts(scratch / "receipts"), scratch / "config.json"
+    receipts, file = Receipts(scratch / "receipts"), hand_on(config, scratch)
     receipts.folder.mkdir()
-    write_json(file, config.model_dump(mode="json"))
     keys = {"file": str(file), "start": str(Path.cwd()), "force": force, "receipts": "receipts"}
     try:
         with steps_bar(receipts, _jobs(config, needs).total()):

@@ -105,7 +105,10 @@ def _judge(step: str, part: Part | None, recipe: Recipe, folder: Path) -> Need |
     if part is None:
         return Need(step, "no manifest lists it")
     if part.recipe.settings != recipe.settings:
-        return Need(step, "it was made with other settings")
+        made = (
+            "from other studies, or in another order" if step == "report" else "with other settings"
+        )
+        return Need(step, f"it was made {made}")
     if part.recipe.code != recipe.code:
         return Need(step, "it was made by other code")
     try:

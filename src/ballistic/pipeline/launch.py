@@ -18,8 +18,7 @@ from ballistic.config import Config, load_machine, parse_config
 from ballistic.errors import BallisticError, InputError
 from ballistic.pipeline.ownership import CALLER
 from ballistic.pipeline.results import Results
-from ballistic.pipeline.workflow import load_run_config
-from ballistic.studies.outputs.manifest import write_json
+from ballistic.pipeline.workflow import hand_on, load_run_config
 
 Given = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -56,8 +55,7 @@ def run(
     options = ["--cores", _cores(cores), *(["--force"] if force else [])]
     checked = _read(config, machine)
     with tempfile.TemporaryDirectory(prefix="ballistic-") as folder:
-        path = Path(folder, "config.json")
-        write_json(path, checked.model_dump(mode="json"))
+        path = hand_on(checked, Path(folder))
         _call([sys.executable, "-P", "-m", "ballistic", "run", str(path), *options])
     return Results({study.name: Path(checked.results, study.name) for study in checked.studies})
 

@@ -35,7 +35,8 @@ def load(folder: str | os.PathLike[str] = "results") -> Results:
     BallisticError
         With the name of a file that is missing or altered.
     """
-    return Results(tables.study_folders(Path(folder).expanduser()))
+    # pathlib's would fail on `./~old`.
+    return Results(tables.study_folders(Path(os.path.expanduser(folder))))  # noqa: PTH111
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """A run as the Snakefile sees it. Nothing heavy is imported here."""
 
 import atexit
+import json
 import math
 import os
 import re
@@ -45,6 +46,7 @@ RULES = {
 }
 # With fewer points than this, a process costs more to start than it saves.
 POINTS_PER_CORE = 16
+_HANDED_ON = "ballistic-checked-config.json"
 _OVERRIDES = ("seed", "results", "store")
 _RECORDS = Path(".snakemake")
 _YEAR_2200 = 7.26e9
@@ -56,9 +58,18 @@ def workflow_folder() -> Path:
     return shipped if (shipped / "Snakefile").exists() else PACKAGE.parents[1] / "workflow"
 
 
+def hand_on(config: Config, folder: Path) -> Path:
+    """Save a config for `load_run_config` in another process, and return its path."""
+    write_json(folder / _HANDED_ON, config.model_dump(mode="json"))
+    return folder / _HANDED_ON
+
+
 def load_run_config(path: str | Path, machine: str | Path | None = None) -> Config:
     """Read a config, with the settings of a machine file in place of its own."""
-    config = load_config(path)
+    if Path(path).name == _HANDED_ON:  # YAML cannot hold every name that a folder can have
+        config = parse_config(json.loads(Path(path).read_bytes()))
+    else:
+        config = load_config(path)
     if machine is None:
         return config
     return config.model_copy(update={"machine": load_machine(machine)})

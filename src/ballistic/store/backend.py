@@ -53,6 +53,6 @@ def backend_for(location: Location) -> Backend:
         raise InputError(f"the store is {text!r}; give a folder or an s3://bucket/prefix URL")
     try:
         # Absolute, because a worker starts in a folder of its own.
-        return Folder(Path(text).expanduser().absolute())
+        return Folder((Path(text).expanduser() if text[0] == "~" else Path(text)).absolute())
     except RuntimeError:
         raise InputError(f"the store is {text!r}, but no such user has a home folder") from None
