@@ -7,7 +7,8 @@ A case is a module in ``cases/`` that sets its number of `SEEDS` before it is fi
   `value`, `error` and `status`. The module's docstring describes the data on the page.
 
 The labels in its `LIMITS` lie outside what the estimator promises: they are shown, but not judged.
-A case of sweeps sets `POOLED`: its rows also count in the pool that their label starts with.
+The rows of a case of sweeps also count in the pool that their label starts with. Exponents are so
+many that they have several pools, and the case's `POOLED` says which.
 """
 
 import json
@@ -95,6 +96,8 @@ def summarise(name: str, runs: Sequence[Sequence[Outcome]]) -> list[Row]:
         truth = outcomes[0].truth if len({o.truth for o in outcomes}) == 1 else None
         judged = label not in getattr(_case(name), "LIMITS", ())
         pool = label.split(",")[0] if hasattr(_case(name), "POOLED") else None
+        if pool == "exponents":
+            pool = f"exponents, {_case(name).POOLED}"
         rows.append(Row(label, truth, len(outcomes), misses, errors, judged, pool))
     return rows
 

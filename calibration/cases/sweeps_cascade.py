@@ -4,7 +4,7 @@ pool is 16 times smaller than a study's."""
 from calibration import grids, sweeps
 
 SEEDS = 4
-POOLED = True
+POOLED = "cascade"
 
 
 def trial(seed):

@@ -5,7 +5,7 @@ import numpy as np
 from calibration import grids, sweeps
 
 SEEDS = 1
-POOLED = True
+POOLED = "grid"
 
 
 def trial(seed):

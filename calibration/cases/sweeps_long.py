@@ -4,7 +4,7 @@
 from calibration import grids, sweeps
 
 SEEDS = 8
-POOLED = True
+POOLED = "stream"
 
 
 def trial(seed):

@@ -85,6 +85,30 @@ def test_mirror_images_are_no_rivals_unless_the_model_is_lopsided():
     assert rows_of(p_plus=0.5002, **options)["alpha_fast_right"].cause.label == "alike"
 
 
+def test_groups_with_one_curve_are_not_taken_for_mirror_images():
+    study = study_class("curves")(name="a", p1=0.5, epsilon=0.995, particles=1e5, t_max=16384)
+    rows = study.run(InProcess(), seed=700015).estimates
+    assert {row.cause.label for row in rows if row.quantity.startswith("alpha")} == {"alike"}
+
+
+def test_a_ratio_is_not_denied_a_limit_before_one_has_lost(three_velocities):
+    for p0, cause in ((0.25, "alike"), (0.245, "alike"), (0.1, "no_limit")):
+        ratio = analysis.amplitude_ratio(three_velocities(p0, 512), "mover", "stationary")
+        assert ratio.cause == cause
+
+
+def test_the_advice_is_particles_where_t_max_would_do(noisy):
+    data = noisy(particles=1e6, a=power(0.7), b=power(0.7, 0.2))
+    assert analysis.asymptotic_exponents(data).status[0].item().endswith("so raise particles")
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1])
+def test_a_lone_curve_is_followed_to_its_plateau(noisy, alpha):
+    data = noisy(particles=1e10, t_max=4096, a=lambda t: 0.1 + power(alpha, 0.5)(t))
+    found = analysis.final_concentration(data, "a")
+    assert abs(found.final_concentration - 0.1) < 3 * found.final_concentration_error < 0.015
+
+
 @pytest.mark.parametrize("rule", [{"alpha": 0.8}, {"b": 0.5, "beta": 0.6}])
 def test_the_final_density_allows_for_any_toll_of_a_mover(rule):
     p0, t_max = (0.9, 64) if "alpha" in rule else (0.3, 64)

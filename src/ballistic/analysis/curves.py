@@ -119,8 +119,8 @@ class Resampled:
     meeting_time: float
     #: What was assumed, if the curves came without replicas.
     attrs: dict[str, str] = field(default_factory=dict)
-    #: False if the model is known to differ from its mirror image, however little.
-    may_be_symmetric: bool = True
+    #: Whether two of the species may be mirror images: not once pooled, nor in a lopsided model.
+    may_have_twins: bool = True
 
     @classmethod
     def of(cls, replicas: "xr.Dataset | pd.DataFrame | Resampled") -> "Resampled":
@@ -141,7 +141,9 @@ class Resampled:
     def pool(self, groups: Mapping[str, Sequence[str]]) -> "Resampled":
         """Do what `pool_species` does."""
         means = [np.mean([self[name] for name in group], axis=0) for group in groups.values()]
-        return replace(self, rows=np.stack(means, axis=1), species=list(groups))
+        twins = self.may_have_twins and all(len(group) == 1 for group in groups.values())
+        rows = np.stack(means, axis=1)
+        return replace(self, rows=rows, species=list(groups), may_have_twins=twins)
 
 
 def _meeting_time(replicas: xr.Dataset) -> float:

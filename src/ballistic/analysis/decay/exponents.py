@@ -21,6 +21,7 @@ ABSENT = Status(
     "too few of these particles to follow: raise particles, if there are any", Cause.TOO_FEW
 )
 NO_LIMIT = Status("no limit: the two species decay differently", Cause.NO_LIMIT)
+DRIFT = "their ratio may yet drift"
 
 
 @at_each_point
@@ -61,18 +62,29 @@ def amplitude_ratio(
     if len(ratio.edges) <= MIN_OCTAVES:
         reason = _shortage(pair.whole, pair.counted)
         return scalars({"ratio": Measured.unknown(reason), "p_value": np.nan})
+    contest = Contest.of(data)
+    losers = [name for name in (numerator, denominator) if name in contest.beaten]
+    doubt = _ratio_doubt(data, contest, pair, losers)
     if not pair.keeps_level():
-        return scalars({"ratio": Measured.unknown(NO_LIMIT), "p_value": np.nan})
+        # Corrections to scaling part the slopes at a critical point too, so it takes a loser.
+        reason = [pair.doubt(DRIFT), NO_LIMIT, doubt or NO_LIMIT][len(losers)]
+        return scalars({"ratio": Measured.unknown(reason), "p_value": np.nan})
     fits = Extrapolation(ratio.edges, ratio.slopes, np.empty((1, len(ratio.edges) - 1, 0)))
     limit = fits.judge(fits.log_amplitude(ratio.logs))
-    contest = Contest.of(data)
-    if {numerator, denominator} <= set(contest.beaten):
-        decays = _decays(data, contest)
-        for name in (numerator, denominator):
-            limit = limit.unless(_status(decays[name]) != status.OK, status.CROSSOVER)
-    elif not pair.twins and (unsettled := contest.unsettled if pair.is_long else pair):
-        limit = replace(limit, status=unsettled.doubt("their ratio may yet drift"))
+    limit = replace(limit, status=doubt or limit.status)
     return scalars({"ratio": limit.exponential(), "p_value": fits.p_value})
+
+
+def _ratio_doubt(data: Resampled, contest: Contest, pair: Pair, losers: list[str]) -> Status | None:
+    """Say why the point as a whole leaves a ratio's limit open, if it does."""
+    if len(losers) == 2:
+        decays = _decays(data, contest)
+        causes = [_status(decays[name]).cause for name in losers]
+        if all(cause == Cause.OK for cause in causes):
+            return None
+        return NO_LIMIT if all(cause.is_finding for cause in causes) else status.CROSSOVER
+    unsettled = contest.unsettled if pair.is_long else pair
+    return unsettled.doubt(DRIFT) if unsettled and not pair.twins else None
 
 
 def _decays(data: Resampled, contest: Contest) -> dict[str, Fields]:

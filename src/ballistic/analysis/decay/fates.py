@@ -18,6 +18,8 @@ NO_PLATEAU = Status(
 # No exponent of this model is known to lie above 1; only a slope beyond this counts as steep.
 STEEP = 1.5
 LAST_OCTAVES = 5
+# On the way to a plateau, a slope shrinks at least by this factor in an octave.
+FALLING = 0.75
 # A plateau is in view once the other species, and what they will remove, are this share of it.
 LARGEST_REST = 1 / 4
 
@@ -45,9 +47,9 @@ def final_level(times: Array, own: Array, others: Array) -> Measured:
     """
     if not saturates(octaves(times, own), times) or others[0, -1] > LARGEST_REST * own[0, -1]:
         return Measured.unknown(NO_PLATEAU)
-    if not others[0, -1]:
-        return _level(own[:, -1])
     lost, others_lost = (-np.diff(curve[:, octave_indices(times)]) for curve in (own, others))
+    if not others[0, -1]:
+        return _level(own[:, -1]) if others_lost[0, -1] else _unaided_level(own[:, -1], lost)
     seen = np.flatnonzero((others_lost > 0).all(axis=0))[-2:]
     if len(seen) < 2:
         return Measured.unknown(NO_PLATEAU)
@@ -58,6 +60,17 @@ def final_level(times: Array, own: Array, others: Array) -> Measured:
     doubt = np.hypot(drift[0] * others[0, -1], to_die[0] * others[0, -1] / own[0, -1] / 4)
     final = _level(own[:, -1] - to_die).widened(doubt)
     return final if abs(to_die[0]) <= LARGEST_REST * own[0, -1] else Measured.unknown(NO_PLATEAU)
+
+
+def _unaided_level(last: Array, lost: Array) -> Measured:
+    """Return the limit of a curve with no others to explain its losses, on (row, octave).
+
+    Those are continued as a geometric series. In a gas they are 0.
+    """
+    before, latest = lost[0, -2:]
+    shrinking = np.clip(latest / before, 0, FALLING) if before > 0 else FALLING
+    to_die = lost[:, -1] * shrinking / (1 - shrinking)
+    return _level(last - to_die).widened(to_die[0] / 2)
 
 
 def _level(rows: Array) -> Measured:
@@ -77,7 +90,7 @@ def saturates(curve: Octaves, times: Array) -> bool:
     last = slopes[0, -1] + noise
     # A cascade's plateau is noisy, so its slope need not fall from one octave to the next.
     flat = last <= peak / 100 or slopes[0, -1] <= noise
-    return bool(last <= peak / 4 and (flat or slopes[0, -1] <= 0.75 * slopes[0, -2]))
+    return bool(last <= peak / 4 and (flat or slopes[0, -1] <= FALLING * slopes[0, -2]))
 
 
 def outruns_powers(slopes: Array, errors: Array) -> bool:

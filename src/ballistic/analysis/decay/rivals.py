@@ -46,6 +46,7 @@ class Pair:
     #: The ratio of the first to the second, and its part after the meeting time.
     whole: Octaves
     ratio: Octaves
+    t_max: float
     #: Whether the counts of both last to the end of the run.
     counted: bool
     #: Whether the two are one curve, as mirror images are.
@@ -58,12 +59,14 @@ class Pair:
         shared = Octaves(top.edges[:stop], top.logs[:, :stop] - bottom.logs[:, :stop])
         whole = shared.part(max(top.first_decaying(), bottom.first_decaying()))
         equal = stop > 0 and (abs(shared.logs[0]) <= TWIN_SIGMAS * row_error(shared.logs)).all()
-        twins = data.may_be_symmetric and bool(equal)
-        return cls(whole, whole.since(data.meeting_time), data.times[-1] in shared.edges, twins)
+        twins = data.may_have_twins and bool(equal)
+        t_max = data.times[-1]
+        return cls(whole, whole.since(data.meeting_time), t_max, t_max in shared.edges, twins)
 
     @property
     def is_long(self) -> bool:
-        return len(self.ratio.edges) > LONG_OCTAVES
+        edges = self.ratio.edges
+        return len(edges) > MIN_OCTAVES and edges[-1] >= edges[0] * 2**LONG_OCTAVES
 
     def still_parting(self, fits: Extrapolation | None = None) -> bool:
         """Tell whether the gap between the two slopes is clearly open, and still widening."""
@@ -109,6 +112,8 @@ class Pair:
         else:
             time = self.ratio.edges[0] * 2**LONG_OCTAVES
             advice = f"the point may be critical or only near, so raise t_max to {time:.1e}"
+        if not self.counted and time <= self.t_max:
+            advice = "the counts run out too early to decide, so raise particles"
         more = "" if self.counted or "particles" in advice else ", with more particles"
         return Status(f"rivals still decay alike: {reached}; {advice}{more}", Cause.ALIKE)
 

@@ -40,7 +40,7 @@ def analyse_point(
 ) -> PointAnalysis:
     data, mixture = Resampled.of(replicas), model.mixture
     symmetric = model.distribution.is_mirror_symmetric
-    pooled = replace(data.pool(model.groups()), may_be_symmetric=symmetric)
+    pooled = replace(data, may_have_twins=symmetric).pool(model.groups())
     curves = point_curves(replicas)
     curves.update(analysis.local_exponents(data, span=slope_span))
     times, dims = curves["time"].to_numpy(), ("species", "time")
