@@ -81,8 +81,8 @@ def test_the_wrong_correlation_is_hardly_ever_chosen(truth, count):
 )
 def test_replicas_that_are_there_twice_count_once(use):
     mine = replicas()
-    # Theirs are some of the same, and have been saved with twelve digits.
-    pooled = xr.concat([mine, mine.isel(replica=slice(5)) * (1 + 1e-12)], "replica")
+    # Theirs are some of the same, and have been saved with six digits.
+    pooled = xr.concat([mine, mine.isel(replica=slice(5)) * (1 + 4e-6)], "replica")
     with pytest.warns(UserWarning, match="5 of the 17 replicas are copies"):
         xr.testing.assert_allclose(use(pooled), use(mine))
 
@@ -151,9 +151,12 @@ def test_one_curve_needs_no_species():
     assert found.alpha.item() == fitted(replicas()).alpha.sel(species="slow").item()
 
 
-def test_points_may_have_different_numbers_of_replicas():
+@pytest.mark.parametrize("numbers_run_on", [False, True])
+def test_points_may_have_different_numbers_of_replicas(numbers_run_on):
     parts = {"few": replicas(5), "many": replicas(9, seed=2)}
     table = pd.concat({k: v.to_dataframe() for k, v in parts.items()}, names=["lab"]).reset_index()
+    table["replica"] += 5 * numbers_run_on * (table.lab == "many")
+    table["seed"] = 7 * table.replica
     for use in (fitted, lambda data: analysis.mean_curves(data).sortby("species")):
         for name, part in parts.items():
             xr.testing.assert_allclose(use(table).sel(lab=name, drop=True), use(part))
@@ -229,6 +232,10 @@ def test_a_collapse_takes_a_table_with_its_own_parameter():
         (lambda: pd.concat([curve(mix="1"), curve(mix=["#REF!", *"22222222"])]), "'#REF!' for"),
         (lambda: curve().assign(concentration="0,5"), "row 0 has '0,5'; read decimal commas"),
         (lambda: pd.concat([curve(species="a"), curve(1, 3 * TIMES, species="b")]), "one species"),
+        (
+            lambda: pd.concat([curve(status=1), curve(status=2)]),
+            "'status' has the name of a result",
+        ),
         (lambda: curve().iloc[:0], "no concentrations"),
     ],
 )

@@ -6,10 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
 # Equal replicas are copies if chance would make such a pair in at most this share of datasets.
 BY_CHANCE = 1e-3
+# A copy that has been through a text file may have only six digits left.
+ROUNDING = 1e-5
 # A search asks many times whether its points share their noise, and never has cause to.
 FALSE_ALARMS = 1e-7
 FEWEST_REPLICAS = 8
@@ -21,11 +24,11 @@ def independent(values: NDArray) -> NDArray[np.bool_]:
     The others are NaN throughout, which pads a point that has fewer than others, or are copies.
     """
     kept = ~np.isnan(values).all(axis=(1, 2))
-    # A copy that has been through a text file may have lost its last digits.
     rounded = values.astype(np.float32)
     equals: dict[bytes, list[int]] = {}
     for index in np.flatnonzero(kept).tolist():
         equals.setdefault(rounded[index].tobytes(), []).append(index)
+    _join_rounded(equals, values)
     if len(equals) == (count := kept.sum()):
         return kept
     steps = np.diff(rounded[[first for first, *_ in equals.values()]], prepend=0)
@@ -39,6 +42,19 @@ def independent(values: NDArray) -> NDArray[np.bool_]:
             stacklevel=2,
         )
     return kept
+
+
+def _join_rounded(equals: dict[bytes, list[int]], values: NDArray) -> None:
+    """Join the groups of equal replicas that differ only by rounding, if the others scatter."""
+    if len(names := list(equals)) < 2:
+        return
+    firsts = values[[equals[name][0] for name in names]].reshape(len(names), -1)
+    logs = np.log(np.nan_to_num(firsts.astype(float)).clip(min=1e-300))
+    if np.ptp(logs, axis=0).max() < 100 * ROUNDING:
+        return
+    for first, later in sorted(KDTree(logs).query_pairs(ROUNDING, p=np.inf)):
+        if names[first] in equals and names[later] in equals:
+            equals[names[first]] += equals.pop(names[later])
 
 
 def _chance(own: NDArray, steps: NDArray) -> float:

@@ -119,6 +119,8 @@ def points(sweep: xr.Dataset, dim: Hashable) -> Iterator[tuple[Any, xr.Dataset]]
 
 def join_points(dim: Hashable, parts: Mapping[Any, xr.Dataset]) -> xr.Dataset:
     """Join datasets along a new dimension, and keep what was assumed for each."""
+    if any(dim in part.data_vars for part in parts.values()):
+        raise InputError(f"the parameter {dim!r} has the name of a result; rename it")
     labels = xr.DataArray(list(parts), dims=[dim], name=dim)
     joined = xr.concat(
         list(parts.values()), labels, "all", coords="minimal", compat="override", join="outer"

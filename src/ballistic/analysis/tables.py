@@ -26,7 +26,7 @@ def as_dataset(data: Data, parameters: Sequence[str] = ()) -> xr.Dataset:
     """Return a table with a row for each time, species and point as a Dataset.
 
     Its dimensions are the named levels of the index, the `parameters`, the `LABELS`, and
-    whichever other columns it takes to tell the rows apart.
+    whichever other columns it takes to tell the rows apart, or that divide the replicas.
     """
     if isinstance(data, xr.Dataset):
         return data
@@ -41,6 +41,10 @@ def as_dataset(data: Data, parameters: Sequence[str] = ()) -> xr.Dataset:
     spare = [name for name in table if name not in (*keys, *NUMBERS)]
     labels = [name for name in spare if _labels_curves(table, keys, name)]
     keys = [*_needed(table, keys, labels), *keys]
+    if dividing := _dividing_replicas(table, keys, labels):
+        keys = [*dividing, *keys]
+        point = table.groupby([key for key in keys if key not in ("replica", "species", "time")])
+        table = table.assign(replica=point["replica"].transform(lambda own: own.factorize()[0]))
     labels = [name for name in labels if name not in keys]
     _check_keys(table, keys, labels)
     columns = [name for name in (*VALUES, "velocity") if name in table and name not in keys]
@@ -105,7 +109,7 @@ def _empty(column: pd.Series) -> bool:
 
 def _count(table: pd.DataFrame, names: Sequence[Hashable]) -> int:
     """Return how many distinct combinations these columns have."""
-    return int((~table.duplicated(list(names))).sum())
+    return int((~table.duplicated(list(names))).sum()) if names else 1
 
 
 def _labels_curves(table: pd.DataFrame, keys: Sequence[Hashable], name: Hashable) -> bool:
@@ -123,6 +127,26 @@ def _needed(table: pd.DataFrame, keys: list[Hashable], labels: list[Hashable]) -
         if _count(table, [*keys, *(other for other in needed if other != name)]) == most:
             needed.remove(name)
     return needed
+
+
+def _dividing_replicas(
+    table: pd.DataFrame, keys: list[Hashable], labels: list[Hashable]
+) -> list[Hashable]:
+    """Return the labels of groups of replicas, whose numbers may run on from point to point.
+
+    Such a column may only name a host. But to keep equals apart is safe, and to pool others is not.
+    """
+    if "replica" not in keys or table[keys].isna().any(axis=None):
+        return []
+    point = [key for key in keys if key not in ("replica", "time")]
+    curves = _count(table, ["replica", *point])
+    groups = [
+        name
+        for name in labels
+        if name not in keys
+        and _count(table, [name, "replica", *point]) == curves >= 2 * _count(table, [name, *point])
+    ]
+    return _needed(table, point, groups)
 
 
 def _check_keys(table: pd.DataFrame, keys: list[Hashable], unused: list[Hashable]) -> None:
