@@ -4,12 +4,14 @@ import csv
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import ballistic
 from ballistic.cli import main
 from ballistic.errors import BallisticError
+from ballistic.pipeline.rebuild import rebuild
 
 ARCHIVES = sorted(Path(__file__).with_name("released").glob("results-*.zip"))
 
@@ -51,3 +53,11 @@ def test_a_run_brings_it_up_to_date_from_its_store(study):
     assert (study / "ballistic-manifest.json").exists()
     assert (study / "notes.txt").read_text() == "mine"
     assert not list(study.glob(".*"))
+
+
+def test_a_rebuild_compares_its_values(study):
+    differences = rebuild(study / "provenance.json", Path("again"), cores=1, store="results/store")
+    before, after = (ballistic.load(folder).estimates for folder in ("results", "again"))
+    moved = np.sum(~np.isclose(before.value, after.value, rtol=1e-9, atol=0, equal_nan=True))
+    assert not before.error.equals(after.error)
+    assert differences[0].startswith(f"{moved} of the 14 estimates") if moved else not differences

@@ -1,6 +1,10 @@
 """Rebuild a result from its provenance record alone."""
 
 import json
+import logging
+import math
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +13,13 @@ from ballistic.config import parse_config
 from ballistic.errors import BallisticError, InputError
 from ballistic.pipeline.steps import analyse
 from ballistic.sampling import sampler_for
+from ballistic.studies import Estimate
 from ballistic.studies.outputs import ESTIMATES, PROVENANCE, read_estimates, swap
-from ballistic.studies.outputs.manifest import checksum
-from ballistic.studies.outputs.table import table_text
+from ballistic.studies.outputs.manifest import DamagedResult, checksum, read_file
+from ballistic.studies.outputs.table import has_causes, table_text
 from ballistic.surroundings.failures import broken_link
+
+log = logging.getLogger(__name__)
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -68,14 +75,47 @@ def rebuild(
     differences = []
     if _sampled(rebuilt) != _sampled(record):
         differences.append("other points or replicas were sampled")
-    # Before 0.3 a table had no column `cause`, so the same values are also set out without it.
-    rows = read_estimates(folder / ESTIMATES)
-    tables = (table_text(rows, causes=causes) for causes in (True, False))
-    if record["estimates_sha256"] not in map(checksum, tables):
-        differences.append("the estimates differ")
+    differences += _compare(read_estimates(folder / ESTIMATES), record["estimates_sha256"], path)
     if differences and rebuilt["software"] != record.get("software"):
         differences.append(f"the record was made with {record.get('software')}")
     return differences
+
+
+def _compare(rows: Sequence[Estimate], recorded: str, record: Path) -> list[str]:
+    """Tell how estimates differ from the table with the checksum `recorded`.
+
+    One from before 0.3, without the column `cause`, is judged by its values if it lies beside its
+    `record`, since later releases have corrected errors and statuses.
+    """
+    if recorded in (checksum(table_text(rows, causes=causes)) for causes in (True, False)):
+        return []
+    for path in record / ESTIMATES, record.parent / ESTIMATES:
+        with suppress(DamagedResult):
+            if checksum(content := read_file(path)) == recorded and not has_causes(content):
+                return _compare_values(read_estimates(path), rows)
+    return ["the estimates differ"]
+
+
+def _compare_values(before: Sequence[Estimate], after: Sequence[Estimate]) -> list[str]:
+    now = {_label(row): row for row in after}
+    pairs = [(row, now.get(_label(row))) for row in before]
+    moved = [old for old, new in pairs if new is None or not _same(old.value, new.value)]
+    if moved:
+        return [f"{len(moved)} of the {len(pairs)} estimates differ, such as {_label(moved[0])}"]
+    restated = sum(
+        not _same(old.error, new.error) or old.cause != new.cause for old, new in pairs if new
+    )
+    if restated:
+        log.warning("the values agree, but %d have a corrected error or status", restated)
+    return []
+
+
+def _label(row: Estimate) -> str:
+    return " ".join([row.quantity, *(f"{k}={v}" for k, v in sorted(row.parameters.items()))])
+
+
+def _same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-9) or (math.isnan(one) and math.isnan(other))
 
 
 def _sampled(record: dict[str, Any]) -> set[tuple[str, int, str, int]]:
