@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from ballistic.model import Coalescence, Variant
+from ballistic.theory.variants import critical_p0
+
 Settings = dict[str, Any]
 
 
@@ -47,6 +50,13 @@ def _variant(rng: Generator, count: int) -> Settings:
     return {"p0": axis(rng, 0, most, count), **rule}
 
 
+def _near_boundary(rng: Generator, count: int) -> Settings:
+    rule = {"alpha": round(rng.uniform(0.3, 0.95), 3)} if rng.integers(3) else {}
+    offsets = 0.005 * 10 ** np.array(axis(rng, 0, 1, count)) * rng.choice([-1, 1], count)
+    p0 = critical_p0(Variant(coalescence=Coalescence(**rule))) + offsets
+    return {"p0": np.sort(p0).round(5).tolist(), **({"coalescence": rule} if rule else {})}
+
+
 #: Each draws a grid of about so many models.
 FAMILIES: dict[str, Callable[[Generator, int], Settings]] = {
     "three velocities": _three,
@@ -54,6 +64,7 @@ FAMILIES: dict[str, Callable[[Generator, int], Settings]] = {
     "five velocities": _five,
     "asymmetric": _asymmetric,
     "variants": _variant,
+    "near a boundary": _near_boundary,
 }
 
 

@@ -17,6 +17,8 @@ from calibration.grids import FAMILIES, Settings
 
 #: A sixteenth of a study's pool, which makes its bias 16 times as large.
 POOL = 2048
+# The usual block of seeds is spent for sweeps.
+FIRST_SEED = 30_001
 
 Trial = Iterator[tuple[str, Estimate, float]]
 
@@ -57,6 +59,9 @@ def _compared(
 ) -> Iterator[tuple[str, Estimate, float | None]]:
     for row in rows:
         kind, _, group = row.quantity.partition("_")
+        true = truths.is_true_finding(model, row.cause, group) if kind != "amplitude" else None
+        if true is not None:
+            yield "findings", Estimate(f"finding_{row.quantity}", float(true), 0.0), 1.0
         if kind == "alpha":
             yield "exponents", row, truths.exponent(model, group, row.value, winner)
         elif kind == "amplitude":

@@ -25,6 +25,8 @@ import numpy as np
 from ballistic.studies import Estimate, InProcess, study_class
 from calibration.marks import Row, rms
 
+# Lower seeds are spent: they were seen while the estimators were developed.
+FIRST_SEED = 20_001
 HEADER = (
     "| quantity | exact | ok | bias | RMS miss | RMS error | error / miss | within 2σ | verdict |\n"
     "|---|---|---|---|---|---|---|---|---|"
@@ -49,6 +51,10 @@ def _case(name: str) -> ModuleType:
 
 def seed_count(name: str) -> int:
     return _case(name).SEEDS
+
+
+def first_seed(name: str) -> int:
+    return getattr(_case(name), "FIRST_SEED", FIRST_SEED)
 
 
 def run_case(name: str, seed: int) -> list[Outcome]:

@@ -2,6 +2,7 @@
 
 from ballistic import theory
 from ballistic.analysis.decay.winner import UNDECIDED
+from ballistic.analysis.fitting.status import Cause
 from ballistic.model import PLAIN
 from ballistic.sampling import Model
 from ballistic.theory.variants import critical_p0
@@ -66,3 +67,14 @@ def winner(model: Model) -> str | None:
     # Particles vanish in pairs of two species, so a majority is never used up.
     shares = zip(model.mixture.species, model.mixture.fractions, strict=True)
     return next((name for name, share in shares if share > 1 / 2 and model.variant == PLAIN), None)
+
+
+def is_true_finding(model: Model, cause: Cause, group: str) -> bool | None:
+    """Tell whether a group rightly has no power law, or a ratio no limit; None for other causes."""
+    if (above := distance(model)) is None:
+        return None
+    return {
+        Cause.SATURATES: above > 0 and group == "stationary",
+        Cause.FASTER: above > 0 and group != "stationary",
+        Cause.NO_LIMIT: above != 0,
+    }.get(cause)

@@ -61,7 +61,7 @@ def test_a_sweep_is_compared_with_what_is_known():
     settings = {"p0": [0.05, 0.4], "particles": 4e6, "t_max": 1024}
     found = [one for one in sweeps.sweep(settings, "three", 1) if one[1].status == "ok"]
     pools = {label.split(",")[0] for label, *_ in found}
-    assert pools == {"exponents", "amplitudes", "final densities", "winners"}
+    assert pools == {"exponents", "amplitudes", "final densities", "winners", "findings"}
     assert all(abs(row.value - truth) <= 4 * row.error for _, row, truth in found)
 
 

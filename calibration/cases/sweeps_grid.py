@@ -5,6 +5,7 @@ import numpy as np
 from calibration import grids, sweeps
 
 SEEDS = 1
+FIRST_SEED = sweeps.FIRST_SEED
 POOLED = "grid"
 
 

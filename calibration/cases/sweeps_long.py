@@ -4,6 +4,7 @@
 from calibration import grids, sweeps
 
 SEEDS = 8
+FIRST_SEED = sweeps.FIRST_SEED
 POOLED = "stream"
 
 

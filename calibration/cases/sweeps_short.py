@@ -4,6 +4,7 @@ independently, 3×10⁵ to 3×10⁷ particles."""
 from calibration import grids, sweeps
 
 SEEDS = 24
+FIRST_SEED = sweeps.FIRST_SEED
 POOLED = "stream"
 
 

@@ -91,6 +91,22 @@ def test_groups_with_one_curve_are_not_taken_for_mirror_images():
     assert {row.cause.label for row in rows if row.quantity.startswith("alpha")} == {"alike"}
 
 
+def test_nor_are_species_that_a_user_has_pooled(noisy):
+    data = noisy(particles=1e7, t_max=1024, **dict.fromkeys("abcd", power(0.7)))
+    assert set(causes(data)) == {"ok"}
+    assert set(causes(analysis.pool_species(data, {"x": "ab", "y": "cd"}))) == {"alike"}
+
+
+def test_a_long_run_too_noisy_to_show_a_gap_is_not_taken_for_critical():
+    assert rows_of(p0=0.248, particles=1.5e7, t_max=3.3e4)["alpha_fast"].cause.label == "alike"
+
+
+@pytest.mark.parametrize(("alpha", "p0"), [(0.8, 0.65), (0.9, 0.785), (0.98, 0.952)])
+def test_stationaries_that_will_saturate_have_no_exponent_while_few_movers_kill_many(alpha, p0):
+    rows = rows_of(p0=p0, coalescence={"alpha": alpha}, particles=4e6, t_max=1024)
+    assert rows["alpha_stationary"].status != "ok"
+
+
 def test_a_ratio_is_not_denied_a_limit_before_one_has_lost(three_velocities):
     for p0, cause in ((0.25, "alike"), (0.245, "alike"), (0.1, "no_limit")):
         ratio = analysis.amplitude_ratio(three_velocities(p0, 512), "mover", "stationary")

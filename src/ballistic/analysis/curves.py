@@ -131,7 +131,8 @@ class Resampled:
         # Stand-ins have the assumed covariance only if none are joined into blocks.
         (rows,) = resample([values], len(values) if assumed else MAX_BLOCKS)
         species, times = replicas["species"].to_numpy().tolist(), replicas["time"].to_numpy()
-        return cls(rows, species, times, _meeting_time(replicas), assumed)
+        twins = not replicas.attrs.get("pooled")
+        return cls(rows, species, times, _meeting_time(replicas), assumed, twins)
 
     def __getitem__(self, species: str) -> Array:
         if species not in self.species:
@@ -173,9 +174,10 @@ def pool_species(
         raise InputError(f"there is no species {unknown[0]!r}; choose from {names}")
     members = ([names.index(name) for name in group] for group in groups.values())
     pooled = np.stack([values[:, chosen].mean(axis=1) for chosen in members], axis=1)
+    joined = replicas.attrs.get("pooled") or any(len(group) > 1 for group in groups.values())
     # The class of a store's dataset knows how to save its attributes.
     return type(replicas)(
         {"concentration": (("replica", "species", "time"), pooled)},
         coords={"species": np.array(list(groups), dtype=object), "time": replicas["time"].variable},
-        attrs=replicas.attrs | {"meeting_time": _meeting_time(replicas)},
+        attrs=replicas.attrs | {"meeting_time": _meeting_time(replicas), "pooled": int(joined)},
     )

@@ -83,7 +83,7 @@ def _ratio_doubt(data: Resampled, contest: Contest, pair: Pair, losers: list[str
         if all(cause == Cause.OK for cause in causes):
             return None
         return NO_LIMIT if all(cause.is_finding for cause in causes) else status.CROSSOVER
-    unsettled = contest.unsettled if pair.is_long else pair
+    unsettled = contest.unsettled if pair.has_proved_level else pair
     return unsettled.doubt(DRIFT) if unsettled and not pair.twins else None
 
 

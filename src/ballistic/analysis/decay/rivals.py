@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from ballistic.analysis.curves import Resampled
-from ballistic.analysis.decay.slopes import Octaves, late_rise, late_slope, octaves
-from ballistic.analysis.decay.winner import SIGMAS, SMALLEST_GAP, SPAN, beats
+from ballistic.analysis.decay.slopes import Octaves, late_rise, late_slope, mean_slope, octaves
+from ballistic.analysis.decay.winner import NEGLIGIBLE_SHARE, SIGMAS, SMALLEST_GAP, SPAN, beats
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import row_error
 from ballistic.analysis.fitting.result import Measured
@@ -23,6 +23,8 @@ from ballistic.analysis.fitting.status import Cause, Status
 # Rivals that keep level for this many octaves are taken to be critical. The strip of models that
 # do so narrows about as the cube root of the time.
 LONG_OCTAVES = 15
+# Noise hides a gap between their slopes, so it must be shown to be under this, by two sigmas.
+LEVEL_GAP = 0.04
 # An exponent is not yet in view if its gap to another species' has this share still to open.
 LARGEST_WIDENING = 0.12
 # Beaten rivals still take part in the collisions. Their share of the winner's concentration, times
@@ -30,6 +32,8 @@ LARGEST_WIDENING = 0.12
 RIVALS_PULL = 1 / 2
 # While their share is above this, the crossover is not over.
 LARGEST_SHARE = 1 / 4
+# Few losers matter too if each kills many. Then their slope is still within this of the leader's.
+CLEAR_GAP = 0.3
 # A loser whose slope rises by more than this in an octave may never level off.
 LARGEST_RISE = 0.04
 # Only the advice on t_max rests on this: a gap that opens is taken to grow as this power of time.
@@ -67,6 +71,24 @@ class Pair:
     def is_long(self) -> bool:
         edges = self.ratio.edges
         return len(edges) > MIN_OCTAVES and edges[-1] >= edges[0] * 2**LONG_OCTAVES
+
+    @property
+    def has_proved_level(self) -> bool:
+        """Whether the run is long and precise enough to show that the slopes stay together."""
+        if not self.is_long:
+            return False
+        start = self.ratio.edges[0] * 2 ** (LONG_OCTAVES - MIN_OCTAVES)
+        late = self.ratio.since(min(start, self.ratio.edges[-3]))
+        gap = mean_slope(late.slopes)
+        return abs(gap.value) + 2 * gap.error <= LEVEL_GAP
+
+    def still_bends_leader(self) -> bool:
+        """Tell whether the first, which has lost to the second, may yet change that one's law."""
+        if len(self.ratio.edges) <= MIN_OCTAVES:
+            return False
+        if self.ratio.slopes[0, -SPAN_OCTAVES:].mean() > CLEAR_GAP:
+            return False
+        return bool(self.ratio.logs[0, -1] < math.log(NEGLIGIBLE_SHARE)) or self.still_parting()
 
     def still_parting(self, fits: Extrapolation | None = None) -> bool:
         """Tell whether the gap between the two slopes is clearly open, and still widening."""
@@ -112,6 +134,7 @@ class Pair:
         else:
             time = self.ratio.edges[0] * 2**LONG_OCTAVES
             advice = f"the point may be critical or only near, so raise t_max to {time:.1e}"
+            advice += ", and particles in proportion"
         if not self.counted and time <= self.t_max:
             advice = "the counts run out too early to decide, so raise particles"
         more = "" if self.counted or "particles" in advice else ", with more particles"
@@ -140,7 +163,9 @@ class Contest:
         pairs = {name: pair for name, pair in pairs.items() if not pair.twins}
         beaten = [name for name in pairs if beats(data.times, data[leader], data[name])]
         standing = (pair for name, pair in pairs.items() if name not in beaten)
-        unsettled = [pair for pair in standing if not (pair.is_long and pair.keeps_level())]
+        unsettled = [
+            pair for pair in standing if not (pair.has_proved_level and pair.keeps_level())
+        ]
         latest = max(unsettled, key=_lateness, default=None)
         losers, most = sum(data[name][0] for name in beaten), data[leader][0]
         shares = np.divide(losers, most, out=np.zeros_like(most), where=most > 0)
@@ -152,9 +177,11 @@ class Contest:
 
     def in_crossover(self, name: str, curve: Octaves) -> bool:
         """Tell whether a species' curve ends before the losers have ceased to bend it."""
+        losers = (self.pairs[loser] for loser in self.beaten)
         return (
             self.shares[curve.edges[-1]] > LARGEST_SHARE
             or (name in self.beaten and late_rise(curve.slopes).value > LARGEST_RISE)
+            or (name == self.leader and any(pair.still_bends_leader() for pair in losers))
             or (name in self.pairs and self.pairs[name].still_parting())
         )
 

@@ -72,10 +72,14 @@ def octaves(times: Array, rows: Array) -> Octaves:
     return Octaves(times[picked], np.log(rows[:, picked]))
 
 
+def mean_slope(slopes: Array) -> Measured:
+    """Return the weighted mean of slopes on (row, octave)."""
+    return Fits(Sample.of(slopes), np.ones((slopes.shape[1], 1))).measure(np.ones(1))
+
+
 def late_slope(slopes: Array) -> Measured:
-    """Return the weighted mean of the last few slopes, given on (row, octave)."""
-    late = Sample.of(slopes[:, -MIN_OCTAVES:])
-    return Fits(late, np.ones((len(late.values), 1))).measure(np.ones(1))
+    """Return the weighted mean of the last few slopes."""
+    return mean_slope(slopes[:, -MIN_OCTAVES:])
 
 
 def late_rise(slopes: Array) -> Measured:
