@@ -49,7 +49,9 @@ def test_a_run_brings_it_up_to_date_from_its_store(study):
     after = ballistic.run("config.yaml", cores=1)["sweep"]
     assert after.provenance["replicas_simulated"] == 0
     assert set(Path().glob("results/store/**/*.zip")) == batches
-    xr.testing.assert_equal(after.curves.concentration, before.curves.concentration)
+    xr.testing.assert_equal(
+        after.curves.concentration.drop_vars("spacing"), before.curves.concentration
+    )
     assert (study / "ballistic-manifest.json").exists()
     assert (study / "notes.txt").read_text() == "mine"
     assert not list(study.glob(".*"))

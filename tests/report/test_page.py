@@ -83,7 +83,7 @@ def test_only_large_figures_are_reduced_to_meet_the_budget(tmp_path):
     small, large = tmp_path / "small.png", tmp_path / "large.png"
     Image.new("RGB", (400, 400), "white").save(small)
     Image.fromarray(np.random.default_rng(1).integers(0, 256, (400, 400), np.uint8)).save(large)
-    images = embed([large, small], 80_000)
+    images = embed({path: path.read_bytes() for path in (large, small)}, 80_000)
     assert sum(len(image.url) for image in images.values()) <= 80_000 < large.stat().st_size
     assert images[small].url.startswith("data:image/png")
     assert images[large].width == images[small].width == 2

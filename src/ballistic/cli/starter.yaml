@@ -13,8 +13,8 @@ studies:
   - name: three-velocity        # the study's folder under `results`
     kind: curves
     p0: [0.1, 0.25, 0.3]        # a number, a list, or {from: 0.1, to: 0.3, count: 5}
-    particles: 3e7              # per point; 100 times as many shrink the errors tenfold
-    t_max: 1e4                  # in mean gaps over the fast speed
+    particles: 2e8              # per point; 100 times as many shrink the errors tenfold
+    t_max: 1e5                  # in mean gaps over the fast speed; a critical point needs long runs
 
   # A fraction p1 at speed epsilon, the others at speed 1. Lists make a grid.
   - name: four-velocity
