@@ -18,7 +18,7 @@ studies:
     t_max: 4096
     fit_window: [10, 1000]
     mean_field: true
-  - { name: curves-cascade, kind: curves, method: cascade, p0: 0.25, t_max: 1e7 }
+  - { name: curves-cascade, kind: curves, method: cascade, p0: 0.25, t_max: 1e5 }
   - { name: curves-continuous, kind: curves, velocity_law: uniform, particles: 1e6, t_max: 256 }
   - name: fractal
     kind: fractal
