@@ -8,7 +8,17 @@ from calibration.table import description, table
 #: The share of the sweeps' values that release 0.2.0 gave as `ok` and within two errors. It was
 #: measured on the same simulations as the page, and no estimator may fall below 3/4 of it.
 #: Ratios are left out: they exist only at critical points, where short runs must withhold them.
-RIGHT_IN_0_2: dict[str, float] = {}
+#: So are findings, since only those that are made are counted.
+RIGHT_IN_0_2: dict[str, float] = {
+    "amplitudes": 146 / 632,
+    "exponents, cascade": 31 / 72,
+    "exponents, grid": 1478 / 6000,
+    "exponents, stream": 626 / 3152,
+    "final densities": 155 / 696,
+    "findings": 0,
+    "ratios": 0,
+    "winners": 642 / 806,
+}
 KEPT = 3 / 4
 #: Errors so many times as large must fail.
 WRONG_FACTORS = (1 / 2, 5)
@@ -57,5 +67,5 @@ def _pools(rows: Sequence[Row]) -> Iterator[tuple[Row, float, str]]:
     yield every, 0, pooled_verdict(every)
     for name in dict.fromkeys(row.pool for row in rows if row.pool):
         pool = Row.joined(f"sweeps: {name}", (row for row in rows if row.pool == name))
-        before = RIGHT_IN_0_2.get(name, 0)
+        before = RIGHT_IN_0_2[name]
         yield pool, before, pooled_verdict(pool, KEPT * before)
