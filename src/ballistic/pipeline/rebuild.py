@@ -16,7 +16,7 @@ from ballistic.sampling import sampler_for
 from ballistic.studies import Estimate
 from ballistic.studies.outputs import ESTIMATES, PROVENANCE, read_estimates, swap
 from ballistic.studies.outputs.manifest import DamagedResult, checksum, read_file
-from ballistic.studies.outputs.table import has_causes, table_text
+from ballistic.studies.outputs.table import has_causes, parse_table, table_text
 from ballistic.surroundings.failures import broken_link
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ def _compare(rows: Sequence[Estimate], recorded: str, record: Path) -> list[str]
     for path in record / ESTIMATES, record.parent / ESTIMATES:
         with suppress(DamagedResult):
             if checksum(content := read_file(path)) == recorded and not has_causes(content):
-                return _compare_values(read_estimates(path), rows)
+                return _compare_values(parse_table(content, path), rows)
     return ["the estimates differ"]
 
 

@@ -21,7 +21,7 @@ from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs.layout import STATE, holds_datasets
 from ballistic.studies.outputs.reading import read_table
 from ballistic.studies.outputs.swap import is_study, names_aside
-from ballistic.studies.outputs.table import COLUMNS
+from ballistic.studies.outputs.table import COLUMNS, parameter_names
 from ballistic.surroundings.failures import broken_link
 
 Tables = Mapping[str, Sequence[Estimate]]
@@ -86,7 +86,7 @@ def read_tables(folders: Mapping[str, Path]) -> dict[str, list[Estimate]]:
 
 def columns(tables: Tables) -> list[str]:
     """Return the keys of `records`."""
-    parameters = _parameters([row for rows in tables.values() for row in rows])
+    parameters = parameter_names([row for rows in tables.values() for row in rows])
     return ["study", *parameters, *COLUMNS]
 
 
@@ -103,7 +103,7 @@ def records(tables: Tables) -> list[dict[str, Any]]:
 
 def cells(rows: Sequence[Estimate]) -> list[list[str]]:
     """Return a heading and the rows of a table for people. The last two are value and status."""
-    names = _parameters(rows)
+    names = parameter_names(rows)
     return [
         [*names, "quantity", "value", "status"],
         *(
@@ -162,10 +162,6 @@ def as_latex(tables: Tables) -> str:
 
 
 FORMATS = {"table": as_text, "latex": as_latex, "csv": as_csv, "json": as_json}
-
-
-def _parameters(rows: Sequence[Estimate]) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row.parameters))
 
 
 def _parameter(value: float | str) -> str:

@@ -13,9 +13,14 @@ from ballistic.studies.outputs.manifest import DamagedResult, read_file
 COLUMNS = ("quantity", "value", "error", "status", "cause")
 
 
+def parameter_names(estimates: Sequence[Estimate]) -> list[str]:
+    """Return the columns that come before `COLUMNS`."""
+    return list(dict.fromkeys(name for row in estimates for name in row.parameters))
+
+
 def table_text(estimates: Sequence[Estimate], *, causes: bool = True) -> bytes:
     """Return the content of an estimates.csv."""
-    parameters = list(dict.fromkeys(name for row in estimates for name in row.parameters))
+    parameters = parameter_names(estimates)
     lines: list[list[object]] = [[*parameters, *COLUMNS]]
     for row in estimates:
         lines.append([row.parameters.get(name, "") for name in parameters])
