@@ -40,6 +40,8 @@ class Sampler(Protocol):
 
     Only `sample` may import NumPy or a kernel: the other members run while a config is read.
     One with compiled code also has a method ``known_counts``: see `ballistic.sampling.proof`.
+    One that needs much memory, or has long replicas, may help `ballistic.compute.costs` with the
+    methods ``memory`` and ``smaller``.
     One that takes variants names them in ``serves``, as `model.support.departures` does.
     """
 
@@ -58,7 +60,7 @@ class Sampler(Protocol):
         """The particles that one replica counts."""
 
     def seconds(self, point: Point) -> float:
-        """Roughly the core time that one replica takes."""
+        """A first guess at the core time of one replica, which measurements replace."""
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         """Simulate one replica."""
@@ -153,9 +155,13 @@ def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
     Returns the sampler's integer arrays along a leading `replica` dimension, with the
     attribute `particles_per_replica`. The first call for each observable proves its sampler.
     """
-    import numpy as np
+    sampler = proven_sampler(point)
+    samples = [sampler.sample(point, replica) for replica in range(start, stop)]
+    return as_counts(point, start, samples)
 
-    from ballistic.sampling.dataset import Dataset
+
+def proven_sampler(point: Point) -> Sampler:
+    """Return a point's sampler, once it has the point's version and has given its known counts."""
     from ballistic.sampling.proof import kernel_of, prove
 
     sampler = sampler_for(point.observable)
@@ -166,7 +172,18 @@ def sample_replicas(point: Point, start: int, stop: int) -> xr.Dataset:
             "install the same release everywhere"
         )
     prove(point.observable, kernel_of(point))
-    samples = [sampler.sample(point, replica) for replica in range(start, stop)]
+    return sampler
+
+
+def as_counts(
+    point: Point, start: int, samples: Sequence[Mapping[str, NDArray[np.int64]]]
+) -> xr.Dataset:
+    """Label consecutive replicas, of which the first is number `start`."""
+    import numpy as np
+
+    from ballistic.sampling.dataset import Dataset
+
+    sampler, stop = sampler_for(point.observable), start + len(samples)
     labels = {name: np.asarray(values) for name, values in sampler.coords(point).items()}
     return Dataset(
         {
