@@ -9,6 +9,7 @@ import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
+from urllib.parse import parse_qs, urlsplit
 
 import boto3
 import pytest
@@ -27,7 +28,9 @@ from ballistic.store import (
     s3_client,
 )
 from ballistic.store.errors import Forbidden
+from ballistic.store.layout import MARKER
 from ballistic.store.merge import merge
+from ballistic.store.shelf import Shelf
 from ballistic.store.verify import verify
 
 
@@ -97,6 +100,8 @@ class Gateway(BaseHTTPRequestHandler):
             reply = service.getresponse()
             status, data = reply.status, reply.read()
             service.close()
+            if fault == "hide absence" and status == 404:
+                status, data = 403, b"<Error><Code>AccessDenied</Code><Message></Message></Error>"
         if fault == "lose the reply":
             return
         self.send_response(status)
@@ -265,7 +270,7 @@ def test_a_worker_without_credentials_stops_at_once(remote, gateway, point, samp
     gateway.fault = lambda method, path: (403, "AccessDenied")
     with pytest.raises(Forbidden, match="no AWS credentials on"):
         remote.write(point, sample(0, 4))
-    assert len(gateway.requests) == 2
+    assert len(gateway.requests) == 3
 
 
 @pytest.mark.parametrize(
@@ -315,3 +320,56 @@ def test_over_https_a_checksum_trailer_is_sent_only_if_asked_for(client, monkeyp
         s3.Bucket("bucket", "").put("key", b"counts")
     assert ("X-Amz-Trailer" in sent[0]) == bool(chosen)
     assert "Content-MD5" in sent[0]
+
+
+def only_under(prefix):
+    """Answer as Ceph does to an account whose policy lets it list one prefix."""
+
+    def fault(method, path):
+        query = parse_qs(urlsplit(path).query)
+        if "list-type" in query and not query.get("prefix", [""])[0].startswith(prefix):
+            return 403, "AccessDenied"
+        return "hide absence"
+
+    return fault
+
+
+def test_a_store_under_a_prefix_works_where_absent_keys_are_refused(
+    gateway, client, bucket, point, sample, caplog
+):
+    gateway.fault = only_under("ours/")
+    with pytest.raises(Unreachable, match="there is no store"):
+        Shelf.open(f"s3://{bucket}/ours/absent", read_only=True)
+    store = open_store(f"s3://{bucket}/ours/store")
+    store.check_writable()
+    store.write(point, sample(0, 4))
+    xr.testing.assert_equal(open_store(store.location).read(point, 4), sample(0, 4))
+
+    shelf = Shelf.open(store.location)
+    (name,) = shelf.names([point.id])[point.id]
+    gone = name._replace(spare=1)
+    assert (shelf.fetch(gone), shelf.load(gone), shelf.backend.get(name.key[:-1])) == (None,) * 3
+    shelf.backend.move(gone.key, "elsewhere")
+    assert len(keys(client, bucket)) == 2
+    assert not [record for record in caplog.records if record.name == "ballistic.store"]
+
+    with pytest.raises(Forbidden, match="credentials and the bucket's policy"):
+        open_store(f"s3://{bucket}/theirs")
+
+
+def test_a_key_that_is_there_but_refused_is_not_taken_for_absent(remote, gateway, point, sample):
+    remote.write(point, sample(0, 4))
+    gateway.fault = lambda method, path: None if "list-type" in path else (403, "AccessDenied")
+    with pytest.raises(Forbidden, match="credentials and the bucket's policy"):
+        open_store(remote.location)
+    # As when another worker adds the key just after it was refused for being absent.
+    refusals = iter([(403, "AccessDenied")])
+    gateway.fault = lambda method, path: next(refusals, None)
+    assert s3.Bucket(remote.location.removeprefix("s3://"), "").get(MARKER)
+
+
+@pytest.mark.parametrize("code", ["AccessDenied", "InvalidAccessKeyId", "SignatureDoesNotMatch"])
+def test_wrong_credentials_are_blamed_for_a_new_store_too(gateway, bucket, code):
+    gateway.fault = lambda method, path: (403, code)
+    with pytest.raises(StoreError, match=f"{code}.*your AWS credentials"):
+        open_store(f"s3://{bucket}/new")

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ballistic.store.errors import StoreError
+from ballistic.store.errors import Forbidden, StoreError
 from ballistic.store.layout import BATCHES, PARTIAL, shard_of
 from ballistic.store.s3_client import CONNECTIONS, Reply, error_code, send
 
@@ -34,9 +34,7 @@ class Bucket:
         return f"s3://{self.name}/{self.prefix}".rstrip("/")
 
     def exists(self) -> bool:
-        where = {"Bucket": self.name, "Prefix": self._path("")}
-        page = self._send("read", lambda client: client.list_objects_v2(**where, MaxKeys=1))
-        return bool(page.get("Contents"))
+        return self._first_path("") is not None
 
     def get(self, key: str, limit: int | None = None) -> bytes | None:
         part = {} if limit is None else {"Range": f"bytes=0-{limit - 1}"}
@@ -51,7 +49,14 @@ class Bucket:
                     return b""
                 raise
 
-        return self._send("read", download)
+        try:
+            return self._send("read", download)
+        except Forbidden:
+            # A service tells that a key is absent only to those who may list the whole bucket.
+            # An account that may not list this key either is refused here, for good.
+            if self._first_path(key) != self._path(key):
+                return None
+        return self._send("read", download)  # another writer may have added it meanwhile
 
     def put(self, key: str, data: bytes) -> None:
         # The one checksum that every service takes, and that a bucket with locks demands.
@@ -90,6 +95,11 @@ class Bucket:
     def _delete(self, key: str, **options: Any) -> None:
         where = self._object(key)
         self._send("delete from", lambda client: client.delete_object(**where), **options)
+
+    def _first_path(self, prefix: str) -> str | None:
+        where = {"Bucket": self.name, "Prefix": self._path(prefix)}
+        page = self._send("read", lambda client: client.list_objects_v2(**where, MaxKeys=1))
+        return next((entry["Key"] for entry in page.get("Contents", ())), None)
 
     def _list(self, prefix: str, **options: Any) -> dict[str, int]:
         def listing(client: Any) -> dict[str, int]:
