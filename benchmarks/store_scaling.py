@@ -13,14 +13,14 @@ import time
 from functools import partial
 from pathlib import Path
 
-from ballistic.analysis.curves import replica_curves
+from ballistic.analysis.curves import point_curves, replica_curves
 from ballistic.compute.machine import Machine
 from ballistic.compute.source import StoredSource
 from ballistic.compute.tasks import missing_pieces
 from ballistic.compute.worker import simulate_into
 from ballistic.config import load_config
 from ballistic.store import open_store
-from ballistic.studies.assembly import on_grid, point_curves
+from ballistic.studies.assembly import on_grid
 
 
 def write_config(folder: Path, points: int) -> Path:

@@ -28,7 +28,9 @@ LARGEST_RELATIVE_ERROR = 0.15
 LEAST_EXPECTED = 10
 MOST_SIGMAS_APART = 3
 
-DISAGREE = Status("the two estimates disagree", Cause.POOR_FIT)
+DISAGREE = Status("the two estimates disagree: raise bullets and volleys", Cause.POOR_FIT)
+# What to raise, where more bullets alone would not help.
+SETTINGS = {Cause.TOO_FEW: "volleys", Cause.UNCERTAIN: "bullets and volleys"}
 
 
 def survivor_counts(counts: xr.Dataset) -> tuple[xr.Dataset, dict[str, Measured]]:
@@ -97,11 +99,11 @@ def critical_speed(counts: xr.Dataset) -> tuple[xr.Dataset, dict[str, Measured]]
     best, front = (_limit(sizes, speed) for speed in speeds.values())
     apart = abs(best.value - front.value) > MOST_SIGMAS_APART * np.hypot(best.error, front.error)
     found = {
-        "critical_speed": best.unless(front.status == OK and apart, DISAGREE),
-        "critical_speed_front": front,
+        "critical_speed": _with_advice(best).unless(front.status == OK and apart, DISAGREE),
+        "critical_speed_front": _with_advice(front),
     }
     curves = xr.merge([series(*named, size=sizes) for named in speeds.items()], join="exact")
-    return curves, {name: _with_advice(one) for name, one in found.items()}
+    return curves, found
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
@@ -122,9 +124,7 @@ def _limit(sizes: Array, speeds: Array) -> Measured:
 def _with_advice(found: Measured) -> Measured:
     if found.status == OK:
         return found
-    setting = "volleys" if found.status.cause is Cause.TOO_FEW else "bullets"
-    both = found.status.cause is Cause.UNCERTAIN or found.status == DISAGREE
-    advice = "bullets and volleys" if both else setting
+    advice = SETTINGS.get(found.status.cause, "bullets")
     return replace(
         found, status=Status(f"{found.status.headline}: raise {advice}", found.status.cause)
     )

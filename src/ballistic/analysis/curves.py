@@ -10,7 +10,7 @@ import xarray as xr
 from ballistic.analysis.copies import independent
 from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array, resample
 from ballistic.analysis.means import assumptions, point_replicas, widened
-from ballistic.analysis.shapes import require_curves
+from ballistic.analysis.shapes import CURVE_DIMS, require_curves
 from ballistic.analysis.tables import Data, as_dataset
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
@@ -27,7 +27,7 @@ def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:
     concentration 0. The attribute `particles_per_replica` is kept.
     """
     particles = counts.attrs["particles_per_replica"]
-    alive = counts["alive"].transpose("replica", "velocity", "time").to_numpy()
+    alive = counts.variables["alive"].transpose("replica", "velocity", "time").values
     concentration = np.zeros((alive.shape[0], len(mixture.species), alive.shape[2]))
     velocities = mixture.distribution.velocities
     if alive.shape[1] > len(velocities):  # stationaries that are only born
@@ -38,11 +38,11 @@ def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:
         xr.Dataset(
             {"concentration": (("replica", "species", "time"), concentration)},
             coords={
-                "replica": counts["replica"].to_numpy(),
+                "replica": counts.variables["replica"].values,
                 # Objects become variable-length strings, which Zarr 3 stores without a warning.
                 "species": np.array(mixture.species, dtype=object),
                 "velocity": ("species", np.array(mixture.velocities)),
-                "time": counts["time"].to_numpy(),
+                "time": counts.variables["time"].values,
             },
             attrs={"particles_per_replica": particles},
         )
@@ -77,6 +77,29 @@ def mean_curves(replicas: Data) -> xr.Dataset:
     return describe(curves)
 
 
+def point_curves(replicas: xr.Dataset, **more: Array) -> xr.Dataset:
+    """Return the `mean_curves` of what `replica_curves` gave, and `more` on (species, time).
+
+    What may differ between the points of a grid is a variable.
+    """
+    values, dims = np.ascontiguousarray(_concentrations(replicas)), CURVE_DIMS
+    mean, error = values.mean(axis=0), _error_of_mean(values)
+    sizes = {"particles": len(values) * replicas.attrs["particles_per_replica"]}
+    sizes["replicas"] = len(values)
+    variables = {
+        "concentration": (dims, mean),
+        "concentration_error": (dims, np.maximum(error, _cluster_error(mean, error))),
+        "velocity": ("species", replicas.variables["velocity"].values),
+        **{name: ((), np.array(size)) for name, size in sizes.items()},
+        **{name: (dims, array) for name, array in more.items()},
+    }
+    return describe(xr.Dataset(variables, {dim: replicas.variables[dim] for dim in dims}, sizes))
+
+
+def _error_of_mean(values: Array) -> Array:
+    return values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
 def _over_replicas(concentration: xr.DataArray) -> tuple[Array, Array, int]:
     """Return each point's mean and its error, and the most replicas that a point has."""
     if "species" not in concentration.dims:
@@ -91,7 +114,7 @@ def _over_replicas(concentration: xr.DataArray) -> tuple[Array, Array, int]:
         if len(own):
             mean[point], count = own.mean(axis=0), max(count, len(own))
         if len(own) > 1:
-            error[point] = own.std(axis=0, ddof=1) / np.sqrt(len(own))
+            error[point] = _error_of_mean(own)
     return np.moveaxis(mean, -2, place - 1), np.moveaxis(error, -2, place - 1), count
 
 
@@ -126,13 +149,17 @@ class Resampled:
     def of(cls, replicas: "xr.Dataset | pd.DataFrame | Resampled") -> "Resampled":
         if isinstance(replicas, Resampled):
             return replicas
-        replicas = widened(point_replicas(replicas))
+        return cls.of_tidy(widened(point_replicas(replicas)))
+
+    @classmethod
+    def of_tidy(cls, replicas: xr.Dataset) -> "Resampled":
+        """Take replicas that need no checks, such as those of `replica_curves`."""
         values, assumed = _concentrations(replicas), assumptions(replicas)
         # Stand-ins have the assumed covariance only if none are joined into blocks.
         (rows,) = resample([values], len(values) if assumed else MAX_BLOCKS)
-        species, times = replicas["species"].to_numpy().tolist(), replicas["time"].to_numpy()
+        species, times = (replicas.variables[dim].values for dim in CURVE_DIMS)
         twins = not replicas.attrs.get("pooled")
-        return cls(rows, species, times, _meeting_time(replicas), assumed, twins)
+        return cls(rows, species.tolist(), times, _meeting_time(replicas), assumed, twins)
 
     def __getitem__(self, species: str) -> Array:
         if species not in self.species:
@@ -151,11 +178,11 @@ def _meeting_time(replicas: xr.Dataset) -> float:
     if "velocity" not in replicas.coords:
         return replicas.attrs.get("meeting_time", 0.0)
     present = _concentrations(replicas).any(axis=(0, 2))
-    return meeting_time(set(replicas["velocity"].to_numpy()[present].tolist()))
+    return meeting_time(set(replicas.variables["velocity"].values[present].tolist()))
 
 
 def _concentrations(replicas: xr.Dataset) -> Array:
-    values = replicas["concentration"].transpose("replica", "species", "time").to_numpy()
+    values = replicas.variables["concentration"].transpose("replica", *CURVE_DIMS).values
     if not np.isfinite(values).all():
         raise InputError("concentrations must be finite")
     return values

@@ -4,8 +4,7 @@ Error bars do not say how two times are correlated, so that has to be assumed. T
 become stand-in replicas, which have exactly their means and the assumed covariance.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from functools import wraps
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -14,13 +13,10 @@ import xarray as xr
 from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array
 from ballistic.analysis.shapes import (
     CURVE_DIMS,
-    point_dims,
-    require_curves,
     tidy_means,
     tidy_replicas,
 )
 from ballistic.analysis.tables import VALUES, Data, as_dataset
-from ballistic.analysis.text import with_plain_text
 from ballistic.analysis.time_correlations import ASSUMPTIONS, recognise, root
 from ballistic.errors import InputError
 from ballistic.model.choices import choose
@@ -126,24 +122,3 @@ def join_points(dim: Hashable, parts: Mapping[Any, xr.Dataset]) -> xr.Dataset:
         list(parts.values()), labels, "all", coords="minimal", compat="override", join="outer"
     )
     return joined.assign_attrs(assumptions(*parts.values()))
-
-
-def at_each_point(estimator: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
-    """Let an estimator of one point's replicas take mean curves, tables and whole sweeps."""
-
-    @wraps(estimator)
-    def estimate(replicas: Any, *args: Any, **options: Any) -> xr.Dataset:
-        if not isinstance(replicas, Data):
-            return estimator(replicas, *args, **options)
-        data = as_dataset(replicas)
-        require_curves(data)
-        if not (dims := point_dims(data)):
-            data = point_replicas(data)
-            found = estimator(data, *args, **options)
-            return with_plain_text(found.assign_attrs(assumptions(data)))
-        parts = {label: estimate(one, *args, **options) for label, one in points(data, dims[0])}
-        joined = join_points(dims[0], parts).reindex({dims[0]: data[dims[0]].to_numpy()})
-        beside = {k: v.variable for k, v in data.coords.items() if v.dims == (dims[0],)}
-        return with_plain_text(joined.assign_coords(beside))
-
-    return estimate

@@ -47,10 +47,11 @@ DESCRIPTIONS = {
 
 def describe(dataset: xr.Dataset, own: Mapping[str, tuple[str, str]] | None = None) -> xr.Dataset:
     """Attach a meaning and units to each variable that has them, and to its error."""
+    variables = dict(dataset.variables)
     for name, (words, units) in {**DESCRIPTIONS, **(own or {})}.items():
         for key, text in ((name, words), (f"{name}_error", f"one-sigma error of {name}")):
-            if key in dataset.variables:
-                dataset.variables[key].attrs.update(long_name=text, units=units)
+            if key in variables:
+                variables[key].attrs.update(long_name=text, units=units)
     return dataset
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from ballistic import theory
-from ballistic.analysis.curves import mean_curves
 from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.pairs import Rows
 from ballistic.analysis.text import describe
@@ -21,12 +20,6 @@ NO_EXACT_POINT = Status(
 )
 # NumPy's kinds of array that hold text.
 TEXT = "OU"
-
-
-def point_curves(replicas: xr.Dataset) -> xr.Dataset:
-    """Return mean curves, with what may differ between the points of a grid as variables."""
-    curves = mean_curves(replicas).reset_coords("velocity")
-    return curves.assign({name: curves.attrs[name] for name in ("particles", "replicas")})
 
 
 def impossible(point: GridPoint) -> Estimate:

@@ -1,6 +1,7 @@
 """The power laws that species follow in the long run: exponents, amplitudes and ratios."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -10,12 +11,12 @@ from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.fates import outruns_powers, saturates
 from ballistic.analysis.decay.rivals import SPAN_OCTAVES, Contest, Pair
 from ballistic.analysis.decay.slopes import Octaves, octaves
+from ballistic.analysis.each_point import at_each_point
 from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
 from ballistic.analysis.fitting.resampling import row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, scalars
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.analysis.means import at_each_point
 
 ABSENT = Status(
     "too few of these particles to follow: raise particles, if there are any", Cause.TOO_FEW
@@ -43,8 +44,7 @@ def asymptotic_exponents(replicas: xr.Dataset | Resampled) -> xr.Dataset:
         judged together, as rivals. `alpha_reached` is the slope over the last three usable
         octaves, and `deciding_t_max` is when rivals that have begun to part should have a winner.
     """
-    data = Resampled.of(replicas)
-    return along("species", _decays(data, Contest.of(data)))
+    return along("species", Decays(Resampled.of(replicas)).laws)
 
 
 @at_each_point
@@ -56,47 +56,58 @@ def amplitude_ratio(
     Returns `ratio`, its errors, `p_value` and `status`. It has a value only if the two decay
     with one exponent, as they do at a critical point. There it is ok only after a long run.
     """
-    data = Resampled.of(replicas)
-    pair = Pair.of(data, numerator, denominator)
-    ratio = pair.ratio
-    if len(ratio.edges) <= MIN_OCTAVES:
-        reason = _shortage(pair.whole, pair.counted)
-        return scalars({"ratio": Measured.unknown(reason), "p_value": np.nan})
-    contest = Contest.of(data)
-    losers = [name for name in (numerator, denominator) if name in contest.beaten]
-    doubt = _ratio_doubt(data, contest, pair, losers)
-    if not pair.keeps_level():
-        # Corrections to scaling part the slopes at a critical point too, so it takes a loser.
-        reason = [pair.doubt(DRIFT), NO_LIMIT, doubt or NO_LIMIT][len(losers)]
-        return scalars({"ratio": Measured.unknown(reason), "p_value": np.nan})
-    fits = Extrapolation(ratio.edges, ratio.slopes, np.empty((1, len(ratio.edges) - 1, 0)))
-    limit = fits.judge(fits.log_amplitude(ratio.logs))
-    limit = replace(limit, status=doubt or limit.status)
-    return scalars({"ratio": limit.exponential(), "p_value": fits.p_value})
+    return scalars(Decays(Resampled.of(replicas)).ratio(numerator, denominator))
 
 
-def _ratio_doubt(data: Resampled, contest: Contest, pair: Pair, losers: list[str]) -> Status | None:
-    """Say why the point as a whole leaves a ratio's limit open, if it does."""
-    if len(losers) == 2:
-        decays = _decays(data, contest)
-        causes = [_status(decays[name]).cause for name in losers]
-        if all(cause == Cause.OK for cause in causes):
-            return None
-        return NO_LIMIT if all(cause.is_finding for cause in causes) else status.CROSSOVER
-    unsettled = contest.unsettled if pair.has_proved_level else pair
-    return unsettled.doubt(DRIFT) if unsettled and not pair.twins else None
+class Decays:
+    """The laws and ratios of one point's species, which rest on the same fits."""
 
+    def __init__(self, data: Resampled) -> None:
+        self._data, self._contest = data, Contest.of(data)
 
-def _decays(data: Resampled, contest: Contest) -> dict[str, Fields]:
-    leader = _decay(data, contest.leader, contest, background_settled=True)
-    # The losers die on the winner, so their law is not final before the winner's is.
-    settled = _status(leader).cause.is_finding
-    return {
-        name: leader
-        if name == contest.leader
-        else _decay(data, name, contest, background_settled=settled or name not in contest.beaten)
-        for name in data.species
-    }
+    @cached_property
+    def laws(self) -> dict[str, Fields]:
+        """What `asymptotic_exponents` gives, by species."""
+        data, contest = self._data, self._contest
+        leader = _decay(data, contest.leader, contest, background_settled=True)
+        # The losers die on the winner, so their law is not final before the winner's is.
+        open_laws = () if _status(leader).cause.is_finding else contest.beaten
+        return {
+            name: leader
+            if name == contest.leader
+            else _decay(data, name, contest, background_settled=name not in open_laws)
+            for name in data.species
+        }
+
+    def ratio(self, numerator: str, denominator: str) -> Fields:
+        """Return what `amplitude_ratio` gives."""
+        pair = Pair.of(self._data, numerator, denominator)
+        ratio = pair.ratio
+        if len(ratio.edges) <= MIN_OCTAVES:
+            reason = _shortage(pair.whole, pair.counted)
+            return {"ratio": Measured.unknown(reason), "p_value": np.nan}
+        # What follows does not depend on the order, and the contest's pair may be fitted already.
+        pair = self._contest.pair_of(numerator, denominator) or pair
+        losers = [name for name in (numerator, denominator) if name in self._contest.beaten]
+        doubt = self._ratio_doubt(pair, losers)
+        if not pair.keeps_level():
+            # Corrections to scaling part the slopes at a critical point too, so it takes a loser.
+            reason = [pair.doubt(DRIFT), NO_LIMIT, doubt or NO_LIMIT][len(losers)]
+            return {"ratio": Measured.unknown(reason), "p_value": np.nan}
+        fits = Extrapolation(ratio.edges, ratio.slopes, np.empty((1, len(ratio.edges) - 1, 0)))
+        limit = fits.log_amplitude(ratio.logs)
+        limit = replace(limit, status=doubt) if doubt else fits.judge(limit)
+        return {"ratio": limit.exponential(), "p_value": fits.p_value}
+
+    def _ratio_doubt(self, pair: Pair, losers: list[str]) -> Status | None:
+        """Say why the point as a whole leaves a ratio's limit open, if it does."""
+        if len(losers) == 2:
+            causes = [_status(self.laws[name]).cause for name in losers]
+            if all(cause == Cause.OK for cause in causes):
+                return None
+            return NO_LIMIT if all(cause.is_finding for cause in causes) else status.CROSSOVER
+        unsettled = self._contest.unsettled if pair.has_proved_level else pair
+        return unsettled.doubt(DRIFT) if unsettled and not pair.twins else None
 
 
 def _status(decay: Fields) -> Status:
@@ -124,18 +135,18 @@ def _decay(data: Resampled, name: str, contest: Contest, *, background_settled: 
 
 def _power_law(curve: Octaves, name: str, contest: Contest, background_settled: bool) -> Fields:
     fits, pull = Extrapolation(curve.edges, curve.slopes), contest.pull(curve)
-    alpha = fits.judge(fits.limit()).widened(pull)
+    alpha = fits.limit()
     reached = Measured.of(curve.slopes[:, -SPAN_OCTAVES:].mean(axis=1))
     if contest.unsettled:
         reaches = f"the local exponent has reached {reached.value:.3f} ± {reached.error:.3f}"
         alpha = replace(alpha, status=contest.unsettled.doubt(reaches))
-    elif alpha.status == status.OK:
+    elif (alpha := fits.judge(alpha)).status == status.OK:
         early = not background_settled or contest.in_crossover(name, curve)
         alpha = alpha.unless(early, status.CROSSOVER)
     # Another exponent would turn the line about the middle of the curve.
     turn = pull * np.log(curve.edges[-1] / curve.edges[0]) / 2
     return {
-        "alpha": alpha,
+        "alpha": alpha.widened(pull),
         "amplitude": fits.log_amplitude(curve.logs).widened(turn).exponential(),
         "alpha_reached": reached,
         "p_value": fits.p_value,

@@ -5,12 +5,12 @@ import xarray as xr
 
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import Octaves, octave_indices, octaves
+from ballistic.analysis.each_point import at_each_point
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error, student_sigmas
 from ballistic.analysis.fitting.result import Measured, scalars
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.analysis.means import at_each_point
 
 NO_PLATEAU = Status(
     "no plateau by t_max: it decays to 0, or t_max must be raised", Cause.NO_PLATEAU
@@ -33,10 +33,13 @@ def final_concentration(
     `replicas` must hold every species, not pooled. Returns `final_concentration`, its errors
     and `status`.
     """
-    data = Resampled.of(replicas)
+    return scalars({"final_concentration": species_level(Resampled.of(replicas), species)})
+
+
+def species_level(data: Resampled, species: str) -> Measured:
+    """Return the `final_level` of one of the species."""
     own = data[species]
-    final = final_level(data.times, own, data.rows.sum(axis=1) - own)
-    return scalars({"final_concentration": final})
+    return final_level(data.times, own, data.rows.sum(axis=1) - own)
 
 
 def final_level(times: Array, own: Array, others: Array) -> Measured:

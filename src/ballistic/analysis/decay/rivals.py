@@ -7,6 +7,7 @@ one species has won, or where the rivals have kept level for very long.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Self
 
@@ -43,7 +44,7 @@ TWIN_SIGMAS = 5
 SPAN_OCTAVES = round(math.log2(SPAN))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Pair:
     """Two species, compared over the octaves in which both decay and have counts."""
 
@@ -72,7 +73,7 @@ class Pair:
         edges = self.ratio.edges
         return len(edges) > MIN_OCTAVES and edges[-1] >= edges[0] * 2**LONG_OCTAVES
 
-    @property
+    @cached_property
     def has_proved_level(self) -> bool:
         """Whether the run is long and precise enough to show that the slopes stay together."""
         if not self.is_long:
@@ -82,29 +83,37 @@ class Pair:
         gap = mean_slope(late.slopes)
         return abs(gap.value) + 2 * gap.error <= LEVEL_GAP
 
+    @cached_property
+    def _fits(self) -> Extrapolation:
+        return Extrapolation(self.ratio.edges, self.ratio.slopes)
+
+    @cached_property
+    def _final_gap(self) -> Measured:
+        return self._fits.limit()
+
     def still_bends_leader(self) -> bool:
         """Tell whether the first, which has lost to the second, may yet change that one's law."""
         if len(self.ratio.edges) <= MIN_OCTAVES:
             return False
         if self.ratio.slopes[0, -SPAN_OCTAVES:].mean() > CLEAR_GAP:
             return False
-        return bool(self.ratio.logs[0, -1] < math.log(NEGLIGIBLE_SHARE)) or self.still_parting()
+        return bool(self.ratio.logs[0, -1] < math.log(NEGLIGIBLE_SHARE)) or self.still_parting
 
-    def still_parting(self, fits: Extrapolation | None = None) -> bool:
-        """Tell whether the gap between the two slopes is clearly open, and still widening."""
+    @cached_property
+    def still_parting(self) -> bool:
+        """Whether the gap between the two slopes is clearly open, and still widening."""
         if len(self.ratio.edges) <= MIN_OCTAVES:
             return False
         gap = late_slope(self.ratio.slopes)
         if abs(gap.value) <= SIGMAS * gap.error:
             return False
-        fits = fits or Extrapolation(self.ratio.edges, self.ratio.slopes)
-        return bool(fits.leap * np.sign(gap.value) > LARGEST_WIDENING * abs(fits.limit().value))
+        widening = self._fits.leap * np.sign(gap.value)
+        return bool(widening > LARGEST_WIDENING * abs(self._final_gap.value))
 
     def keeps_level(self) -> bool:
         """Tell whether the gap between the two slopes tends to 0, as far as the data show."""
-        fits = Extrapolation(self.ratio.edges, self.ratio.slopes)
-        gap = fits.limit()
-        return abs(gap.value) <= SIGMAS * gap.error and not self.still_parting(fits)
+        gap = self._final_gap
+        return abs(gap.value) <= SIGMAS * gap.error and not self.still_parting
 
     def deciding_time(self) -> float:
         """Return when one of the two should have won, or NaN unless they have begun to part."""
@@ -129,6 +138,7 @@ class Pair:
         """Return the status of a limit that rests on these two, which neither has won."""
         if not math.isnan(time := self.deciding_time()):
             advice = f"they have begun to part, and a t_max of about {time:.1e} should decide"
+            advice += "" if self.counted else ", with more particles"
         elif self.is_long or len(self.ratio.edges) == 0:
             advice = "raise t_max and particles"
         else:
@@ -137,8 +147,7 @@ class Pair:
             advice += ", and particles in proportion"
         if not self.counted and time <= self.t_max:
             advice = "the counts run out too early to decide, so raise particles"
-        more = "" if self.counted or "particles" in advice else ", with more particles"
-        return Status(f"rivals still decay alike: {reached}; {advice}{more}", Cause.ALIKE)
+        return Status(f"rivals still decay alike: {reached}; {advice}", Cause.ALIKE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,6 +180,11 @@ class Contest:
         shares = np.divide(losers, most, out=np.zeros_like(most), where=most > 0)
         return cls(leader, beaten, pairs, latest, dict(zip(data.times, shares, strict=True)))
 
+    def pair_of(self, first: str, second: str) -> Pair | None:
+        """Return the pair of two species, in either order, if one of them is the leader."""
+        rival = {first: second, second: first}.get(self.leader)
+        return None if rival is None else self.pairs.get(rival)
+
     def pull(self, curve: Octaves) -> float:
         """Return the error that the beaten rivals cause in a curve's exponent."""
         return RIVALS_PULL * self.shares[curve.edges[-1]]
@@ -182,7 +196,7 @@ class Contest:
             self.shares[curve.edges[-1]] > LARGEST_SHARE
             or (name in self.beaten and late_rise(curve.slopes).value > LARGEST_RISE)
             or (name == self.leader and any(pair.still_bends_leader() for pair in losers))
-            or (name in self.pairs and self.pairs[name].still_parting())
+            or (name in self.pairs and self.pairs[name].still_parting)
         )
 
 

@@ -7,13 +7,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ballistic.analysis.curves import Resampled
+from ballistic.analysis.each_point import at_each_point
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Fields, Measured, along, series
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.analysis.means import at_each_point
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 
@@ -111,13 +111,18 @@ def local_exponents(replicas: xr.Dataset | Resampled, *, span: float = 4.0) -> x
     if not span > 1:
         raise InputError(f"span is {span!r}; give a ratio of times above 1")
     data = Resampled.of(replicas)
+    species, slopes = np.array(data.species, dtype=object), local_slopes(data, span)
+    return describe(series("local_exponent", slopes, species=species, time=data.times))
+
+
+def local_slopes(data: Resampled, span: float) -> Array:
+    """Return `local_exponents` as jackknife rows."""
     rows, times = data.rows, data.times
     logs = np.log(np.where((rows > 0).all(axis=0), rows, np.nan))
     slopes = log_slopes(times, logs, span)
     error_at_start = _interpolate(np.log(times), row_error(logs), -np.log(span) / 2)
     slopes[:, ~(error_at_start <= USABLE_RELATIVE_ERROR)] = np.nan
-    species = np.array(data.species, dtype=object)
-    return describe(series("local_exponent", slopes, species=species, time=times))
+    return slopes
 
 
 def log_slopes(times: Array, logs: Array, span: float) -> Array:
@@ -148,9 +153,12 @@ def window_exponents(replicas: xr.Dataset | Resampled, window: tuple[float, floa
     """
     if not 0 < window[0] < window[1]:
         raise InputError(f"the window is {window!r}; give two positive times, the earlier first")
-    data = Resampled.of(replicas)
-    fits = {name: _fit_window(data.times, data[name], window) for name in data.species}
-    return along("species", fits)
+    return along("species", window_fits(Resampled.of(replicas), window))
+
+
+def window_fits(data: Resampled, window: tuple[float, float]) -> dict[str, Fields]:
+    """Return what `window_exponents` gives, by species."""
+    return {name: _fit_window(data.times, data[name], window) for name in data.species}
 
 
 def window_line(times: Array, rows: Array, window: tuple[float, float]) -> Array | Status:

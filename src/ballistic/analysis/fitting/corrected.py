@@ -4,11 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
 
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.result import Measured, softmax
 from ballistic.analysis.fitting.sample import Sample
 
 # The prior sizes of a correction's coefficient, over which fits are averaged.

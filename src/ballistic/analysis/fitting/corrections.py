@@ -10,18 +10,19 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from ballistic.analysis.fitting import status
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.result import Measured, softmax
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.starts import average_windows, window_scores
 
 MIN_OCTAVES = 5
 # The prior is flat in ω; the steps are finer where ω matters more. The slowest mimic 1/ln t.
 OMEGAS = (0.06, 0.1, 0.16, 0.225, 0.3, 0.4, 0.5, 0.6, 0.72, 0.85, 1.0)
+OMEGA_STEPS = np.gradient(OMEGAS)
 # The terms of ln c are t^(−kω−n): a series in t^(−ω), a slower term that it may hide, and what
 # a shift of the origin of time brings.
 POWERS_OF_OMEGA = np.array([1, 2, 3, 4, 1 / 2, 0, 1, 0, 0])
@@ -66,45 +67,55 @@ class Extrapolation:
     def __init__(self, edges: Array, slopes: Array, leading: Array | None = None) -> None:
         self.edges, rows = edges, slopes.reshape(len(slopes), -1)
         curve, self._octave = np.divmod(np.arange(rows.shape[1]), len(edges) - 1)
-        self._sample, self._curves = Sample.of(rows, curve, self._octave), curve[-1] + 1
+        sample, self._curves = Sample.of(rows, curve, self._octave), curve[-1] + 1
+        self._samples = [sample[self._octave >= start] for start in range(len(edges) - MIN_OCTAVES)]
         self._leading = np.ones((len(curve), 1)) if leading is None else np.concatenate(leading)
         self._omegas = np.repeat(OMEGAS, len(SIZES))
         self._powers = np.outer(self._omegas, POWERS_OF_OMEGA) + POWERS_OF_TIME
         self._sizes = np.tile(SIZES, (len(OMEGAS), 1))
         windows = list(self._fit_windows(self._powers, self._sizes))
-        scores = window_scores(windows)
-        self._score, weights = logsumexp(scores), softmax(scores)
+        self._scores = window_scores(windows)
+        weights = softmax(self._scores)
         self._windows = {start: fits for start, fits in enumerate(windows) if weights[start] > 1e-6}
         self._weights = weights[list(self._windows)]
         self.window_start = float(edges[weights.argmax()])
-        self.p_value = windows[weights.argmax()].p_value
+        self._likeliest = windows[weights.argmax()]
+
+    @property
+    def p_value(self) -> float:
+        """The chance of a worse fit in the likeliest window."""
+        return self._likeliest.p_value
 
     def _fit_windows(self, powers: Array, sizes: Array) -> Iterator[Fits]:
-        log_priors = np.log(np.interp(powers[:, 0], OMEGAS, np.gradient(OMEGAS)))
-        for start in range(len(self.edges) - MIN_OCTAVES):
-            inside, logs = self._octave >= start, np.log(self.edges[start:] / self.edges[start])
+        log_priors = np.log(np.interp(powers[:, 0], OMEGAS, OMEGA_STEPS))
+        for start, sample in enumerate(self._samples):
+            logs = np.log(self.edges[start:] / self.edges[start])
             terms = np.exp(-powers[:, None] * logs[:, None])
-            slopes = np.kron(np.eye(self._curves), -np.diff(terms, axis=1) / np.diff(logs)[:, None])
-            leading = np.repeat(self._leading[None, inside], len(powers), axis=0)
-            widths = np.tile(sizes * (self.edges[start] / self.edges[0]) ** -powers, self._curves)
-            widths = np.hstack([np.full_like(leading[:, 0], np.inf), widths])
-            yield Fits(self._sample[inside], np.dstack([leading, slopes]), widths, (), log_priors)
+            slopes = -np.diff(terms, axis=1) / np.diff(logs)[:, None]
+            if self._curves > 1:
+                slopes = np.kron(np.eye(self._curves), slopes)
+            leading = np.repeat(self._leading[None, self._octave >= start], len(powers), axis=0)
+            widths = [sizes * (self.edges[start] / self.edges[0]) ** -powers] * self._curves
+            widths = [np.full(leading[:, 0].shape, np.inf), *widths]
+            designs = np.concatenate([leading, slopes], axis=2)
+            yield Fits(sample, designs, np.concatenate(widths, axis=1), (), log_priors)
 
     def _mean(self, of_window: Callable[[int, Fits], Array | float]) -> Array:
         return self._weights @ np.array([of_window(*window) for window in self._windows.items()])
 
     def _factors(self, limits: Array, terms: Array | float = 0.0) -> Array:
-        corrections = np.tile(terms * np.ones_like(self._powers), self._curves)
-        return np.hstack([np.tile(limits, (len(corrections), 1)), corrections])
+        corrections = [np.full(self._powers.shape, terms, float)] * self._curves
+        return np.concatenate([limits[None].repeat(len(self._powers), 0), *corrections], axis=1)
 
     def _measure(self, factors: Callable[[int], Array], plus: Array | None = None) -> Measured:
         """Return a sum of coefficients, whose factors and `plus` depend on the window's start."""
+        sums = {start: factors(start) for start in self._windows}
         results = [
-            fits.measure(factors(start), None if plus is None else plus[:, start])
+            fits.measure(sums[start], None if plus is None else plus[:, start])
             for start, fits in self._windows.items()
         ]
         hidden = self._factors(np.zeros(self._leading.shape[1]), HIDDEN)[0] > 0
-        response = self._mean(lambda start, fits: fits.prior_response(factors(start), hidden))
+        response = self._mean(lambda start, fits: fits.prior_response(sums[start], hidden))
         found = average_windows(list(self._windows.values()), results)
         return found.widened(response * np.log(HIDDEN_FACTOR))
 
@@ -154,7 +165,7 @@ class Extrapolation:
         powers, sizes = (np.tile(a[1::9], (len(GROWTHS), 1)) for a in (self._powers, self._sizes))
         first_size = (self.edges[0] / self.edges[-1]) ** growths
         rivals = self._fit_windows(np.hstack([powers, -growths]), np.hstack([sizes, first_size]))
-        return float(logsumexp(window_scores(list(rivals))) - self._score)
+        return float(logsumexp(window_scores(list(rivals))) - logsumexp(self._scores))
 
     def judge(self, result: Measured) -> Measured:
         """Give a result of these fits, a slope or a logarithm, the status that they earn."""

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import gammaincc, logsumexp, softmax
+from scipy.special import gammaincc, logsumexp
 
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured, average
+from ballistic.analysis.fitting.result import Measured, average_rows, softmax
 from ballistic.analysis.fitting.sample import Sample
 
 # A free coefficient is held this weakly, which keeps a design of deficient rank solvable.
@@ -34,23 +34,33 @@ class Fits:
         names: Sequence[str] = (),
         log_priors: Array | float = 0.0,
     ) -> None:
-        self.sample, self.names, self._whiten = sample, list(names), sample.whitener()
+        self.sample, self.names, self._whiten = sample, list(names), sample.whitener
         self._designs, (size, count) = designs, designs.shape[-2:]
         widths = np.atleast_2d(np.ones(count) * np.asarray(widths))[:, None, :]
         design, free, self._widths = self._whiten @ designs, np.isinf(widths), widths[:, 0]
         scale = np.where(free, 1 / (np.linalg.norm(design, axis=-2, keepdims=True) + RIDGE), widths)
-        holds = np.broadcast_to(
-            np.where(free, RIDGE, 1) * np.eye(count), (len(scale), count, count)
-        )
-        basis, triangle = np.linalg.qr(np.concatenate([design * scale, holds], axis=1))
-        self._basis, data = basis[:, :size], self._whiten @ sample.values
-        # How each coefficient responds to each whitened value, and then to each prior.
-        self._response = scale.mT * np.linalg.inv(triangle) @ basis.mT
-        self.coefficients = self._response[..., :size] @ data
-        self._residuals = np.matvec(basis, data @ self._basis) - np.pad(data, (0, count))
+        system = np.empty((len(scale), size + count, count))
+        system[:, :size] = design * scale
+        system[:, size:] = np.where(free, RIDGE, 1) * np.eye(count)
+        basis, triangle = np.linalg.qr(system)
+        self._solution = scale, basis, triangle
+        self._basis, self._data = basis[:, :size], self._whiten @ sample.values
+        self._residuals = np.matvec(basis, self._data @ self._basis)
+        self._residuals[:, :size] -= self._data
         diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2)) / np.where(free, scale, 1)[:, 0]
         self._log_volume = np.log(diagonal).sum(axis=1)
         self._log_priors = np.zeros(len(basis)) + log_priors
+
+    @cached_property
+    def _response(self) -> Array:
+        """How each coefficient responds to each whitened value, and then to each prior."""
+        scale, basis, triangle = self._solution
+        return scale.mT * np.linalg.inv(triangle) @ basis.mT
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """Each model's best coefficients. Many fits are only weighed, and never need them."""
+        return self._response[..., : len(self._data)] @ self._data
 
     @cached_property
     def _cost(self) -> Array:
@@ -61,7 +71,7 @@ class Fits:
         """Each model's log marginal likelihood and prior. They compare on one sample only."""
         return self.tempering * (self._log_priors - self._cost / 2 - self._log_volume)
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         return softmax(self.log_weights)
 
@@ -96,7 +106,7 @@ class Fits:
         if plus is not None:
             values, shifts = values + plus[0], shifts + plus[1:] - plus[0]
         errors = (np.linalg.norm(part, axis=1) for part in (shifts, response[:, size:]))
-        return average(list(map(Measured, values, *errors)), self.log_weights)
+        return average_rows(np.column_stack([values, *errors]), self.weights)
 
     def shifts(self, what: str | Array) -> Array:
         """Return the jackknife shifts of what `measure` gives, at fixed weights."""
@@ -118,7 +128,7 @@ class Fits:
         return float(self.weights @ (within + between))
 
     def _factors(self, what: str | Array) -> Array:
-        count = self.coefficients.shape[1]
+        count = self._designs.shape[-1]
         return np.eye(count)[self.names.index(what)] if isinstance(what, str) else what
 
     @cached_property

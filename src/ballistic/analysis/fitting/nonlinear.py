@@ -45,7 +45,7 @@ def fit_models(sample: Sample, models: Sequence[Model]) -> Fits:
     The coefficients are projected out (Golub and Pereyra's method), so only the nonlinear
     parameters are searched. Errors and evidence are those of each model's tangent at its best.
     """
-    whiten = sample.whitener()
+    whiten = sample.whitener
     solutions = (_solve(whiten, sample.values, model) for model in models)
     designs, values, residuals = map(np.array, zip(*solutions, strict=True))
     widths = [[*(one.width for one in model.parameters), *model.widths] for model in models]

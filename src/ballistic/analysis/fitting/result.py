@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
-from scipy.special import softmax
+from numpy.typing import ArrayLike, NDArray
 
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.status import OK, TOO_FEW, Status
@@ -37,9 +36,19 @@ class Measured:
         """Undo `scalars`, or `along` at one position."""
         keys = name, f"{name}_error", f"{name}_systematic_error"
         value, error, systematic = (found.variables[key].values.item(at) for key in keys)
+        return cls._from_total(value, error, systematic, read_status(found, status, at))
+
+    @classmethod
+    def among(cls, fields: "Fields", name: str) -> Self:
+        """Return, to the last bit, what `read` finds in the `scalars` of some fields."""
+        results = {key: one for key, one in fields.items() if isinstance(one, Measured)}
+        one, first = results[name], next(iter(results.values()))
+        return cls._from_total(float(one.value), one.error, float(one.systematic), first.status)
+
+    @classmethod
+    def _from_total(cls, value: float, error: float, systematic: float, status: Status) -> Self:
         statistical = np.sqrt(np.maximum(error**2 - systematic**2, 0))
-        result = cls(value, statistical, systematic, read_status(found, status, at))
-        return result.unless(not np.isfinite(value), TOO_FEW)
+        return cls(value, statistical, systematic, status).unless(not np.isfinite(value), TOO_FEW)
 
     @property
     def error(self) -> float:
@@ -77,11 +86,23 @@ def average(results: Sequence[Measured], log_weights: ArrayLike) -> Measured:
     5.0
     """
     weights = softmax(log_weights)
-    values, noise, rest = np.array([(r.value, r.statistical, r.systematic) for r in results]).T
+    rows = np.array([(r.value, r.statistical, r.systematic) for r in results])
+    return replace(average_rows(rows, weights), status=results[int(weights.argmax())].status)
+
+
+def average_rows(rows: Array, weights: Array) -> Measured:
+    """Do the same for rows of a value and its two errors, with weights that add up to 1."""
+    values, noise, rest = rows.T
     value, statistical = weights @ values, weights @ noise
     variance = weights @ ((values - value) ** 2 + (noise - statistical) ** 2 + rest**2)
-    status = results[int(weights.argmax())].status
-    return Measured(float(value), float(statistical), float(np.sqrt(variance)), status)
+    return Measured(float(value), float(statistical), float(np.sqrt(variance)))
+
+
+def softmax(log_weights: ArrayLike) -> Array:
+    """Return weights that add up to 1. On so few numbers, SciPy's function takes far longer."""
+    logs = np.asarray(log_weights)
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
 
 
 def spell_status(status: Status, name: str = "status") -> dict[str, str]:
@@ -110,9 +131,13 @@ def scalars(fields: Fields) -> xr.Dataset:
 
 def along(dim: str, rows: Mapping[str, Fields]) -> xr.Dataset:
     """Return what `scalars` does for each label of a dimension. All have the same names."""
+    return xr.Dataset(columns(dim, rows), coords={dim: np.array(list(rows))})
+
+
+def columns(dim: str, rows: Mapping[str, Fields]) -> dict[str, tuple[str, NDArray]]:
+    """Return the variables of `along`, for a Dataset that has others too."""
     flat = [_flatten(fields) for fields in rows.values()]
-    variables = {name: (dim, np.array([row[name] for row in flat])) for name in flat[0]}
-    return xr.Dataset(variables, coords={dim: np.array(list(rows))})
+    return {name: (dim, np.array([row[name] for row in flat])) for name in next(iter(flat), ())}
 
 
 def series(name: str, rows: Array, **coords: ArrayLike) -> xr.Dataset:
@@ -132,10 +157,10 @@ def by_quantity(results: Mapping[str, Measured]) -> xr.Dataset:
 
 def quantities(found: xr.Dataset, prefix: str = "") -> dict[str, Measured]:
     """Undo `by_quantity`, which does not keep the parts of an error apart."""
-    columns = (found[prefix + key].values for key in ("quantity", "value", "error"))
+    table = (found[prefix + key].values for key in ("quantity", "value", "error"))
     return {
         str(name): Measured(value, error, status=read_status(found, f"{prefix}status", at))
-        for at, (name, value, error) in enumerate(zip(*columns, strict=True))
+        for at, (name, value, error) in enumerate(zip(*table, strict=True))
     }
 
 

@@ -8,11 +8,13 @@ smoothed and correlations averaged and tapered, each by as much as minimises the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import block_diag
+from scipy.linalg.lapack import dtrtrs
 from scipy.special import polygamma
 
 from ballistic.analysis.fitting.resampling import Array
@@ -21,9 +23,11 @@ from ballistic.analysis.fitting.resampling import Array
 PRECISION = 1e-9
 # A curve that has saturated makes no more steps; without a floor it would outweigh the rest.
 SMALLEST_STEP_VARIANCE = 1e-3
+# The choices of how much to smooth variances, and of a correlation's taper for each step of lag.
+STIFFNESSES, TAPER_RATES = np.geomspace(1e-3, 1e5, 33), np.linspace(0, 0.9, 10)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Sample:
     """Values with their jackknife shifts on (block, value), and a covariance to weigh them by."""
 
@@ -78,10 +82,12 @@ class Sample:
             np.concatenate([part.inflation for part in parts]),
         )
 
+    @cached_property
     def whitener(self) -> Array:
-        """Return the matrix that turns the covariance into the identity."""
-        root = np.linalg.cholesky(self.covariance)
-        return solve_triangular(root, np.eye(len(root)), lower=True)
+        """The matrix that turns the covariance into the identity."""
+        root = np.asarray_chkfinite(np.linalg.cholesky(self.covariance))
+        # This is `solve_triangular`, whose checks take longer than the work.
+        return dtrtrs(root.T, np.eye(len(root)), trans=1)[0] if root.size else root
 
     def __getitem__(self, chosen: NDArray | slice) -> Self:
         covariance = self.covariance[chosen][:, chosen]
@@ -95,7 +101,7 @@ def _smooth(variance: Array, freedom: float) -> tuple[Array, float]:
     bend = np.diff(np.eye(len(variance)), 2, axis=0)
     roughness, modes = np.linalg.eigh(bend.T @ bend)
     amplitudes = modes.T @ np.log(variance)
-    kept = 1 / (1 + np.geomspace(1e-3, 1e5, 33)[:, None] * roughness)
+    kept = 1 / (1 + STIFFNESSES[:, None] * roughness)
     risk = np.square((1 - kept) * amplitudes) + 2 * polygamma(1, freedom / 2) * kept
     best = kept[risk.sum(axis=1).argmin()]
     return np.exp(modes @ (best * amplitudes)), best.sum()
@@ -110,6 +116,6 @@ def _correlation(unit: Array, group: NDArray, step: NDArray, freedom: float) -> 
     averaged = np.bincount(pair.ravel(), (unit.T @ unit).ravel())[pair] / terms
     np.fill_diagonal(averaged, 0)
     noise = (1 - np.eye(len(group))) / (freedom * terms)
-    tapers = [rate ** np.abs(lag) for rate in np.linspace(0, 0.9, 10)]
-    taper = min(tapers, key=lambda kept: np.sum(((1 - kept) * averaged) ** 2 + 2 * kept * noise))
+    kept = np.array([rate ** np.abs(lag) for rate in TAPER_RATES])
+    taper = kept[(((1 - kept) * averaged) ** 2 + 2 * kept * noise).sum(axis=(1, 2)).argmin()]
     return averaged * taper + np.eye(len(group)), float(np.sum(taper * noise) * freedom / 2)

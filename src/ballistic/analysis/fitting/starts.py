@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import softmax
 
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured, average
+from ballistic.analysis.fitting.result import Measured, average, softmax
 
 # The cost of leaving out one value, against 2 for a parameter. Where noise grows fast along a
 # curve, at Akaike's 2 a window's weight would fall more slowly than its variance grows, and the
@@ -30,4 +29,4 @@ def average_windows(
     """
     values = [result.value for result in results]
     lenient, strict = (softmax(window_scores(windows, cost + step)) @ values for step in (-1, 1))
-    return average(results, window_scores(windows, cost)).widened((strict - lenient) / 2)
+    return average(results, window_scores(windows, cost)).widened(float(strict - lenient) / 2)

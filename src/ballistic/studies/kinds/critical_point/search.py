@@ -15,14 +15,13 @@ import numpy as np
 import xarray as xr
 
 from ballistic.analysis.critical.point import critical_point, slope_gap, two_remain_from
-from ballistic.analysis.curves import Resampled, replica_curves
+from ballistic.analysis.curves import Resampled, point_curves, replica_curves
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.result import Measured, read_status, spell_status
 from ballistic.analysis.fitting.status import OK, UNMET, Cause, Status
 from ballistic.compute.progress import Standing
 from ballistic.model import MAX_TIME, MIN_TIME
 from ballistic.sampling import MIN_REPLICAS, Request
-from ballistic.studies.assembly import point_curves
 from ballistic.studies.kinds.critical_point.line import Line
 from ballistic.studies.searching import Steps
 
@@ -163,11 +162,11 @@ class Search:
         counts = yield from self._fetch(requests)
         sampled = [replica_curves(one, m.mixture) for one, m in zip(counts, models, strict=True)]
         if not self.line.rising:
-            scan = [Resampled.of(run) for run in sampled]
+            scan = [Resampled.of_tidy(run) for run in sampled]
             self.line = max(self.line.choices(), key=lambda line: _contrast(line, scan))
         for value, request, run in zip(values, requests, sampled, strict=True):
             self._runs.pop(request.point.id, None)
-            self._runs[request.point.id] = value, Resampled.of(run).pool(self.line.rivals())
+            self._runs[request.point.id] = value, Resampled.of_tidy(run).pool(self.line.rivals())
         return sampled
 
     def _bracket(self) -> Steps[tuple[float, float] | None]:
@@ -226,7 +225,7 @@ class Search:
 
     def _locate(self, values: list[float], centre: xr.Dataset) -> xr.Dataset:
         # When a third speed drops out, the approach to the limit starts afresh.
-        groups = Resampled.of(centre).pool(self.line.speeds(values[1]))
+        groups = Resampled.of_tidy(centre).pool(self.line.speeds(values[1]))
         alone, latest = two_remain_from(groups), groups.times[-1] / 2 ** (MIN_OCTAVES + 2)
         *earlier, low, middle, high = self._runs.values()
         runs, t_min = [run for _, run in (low, middle, high)], min(alone, latest)

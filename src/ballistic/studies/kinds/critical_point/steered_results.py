@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ballistic.analysis.cascade.curves import per_species
-from ballistic.analysis.curves import Resampled, replica_curves
+from ballistic.analysis.curves import Resampled, point_curves, replica_curves
 from ballistic.analysis.decay.slopes import octaves, window_line
 from ballistic.analysis.fitting.resampling import Array, row_error
 from ballistic.analysis.fitting.result import Measured, scalars, series
@@ -17,7 +17,6 @@ from ballistic.analysis.text import describe
 from ballistic.model import MAX_TIME, MIN_TIME, Mixture
 from ballistic.sampling import Request
 from ballistic.sampling.cascade import speed_indices
-from ballistic.studies.assembly import point_curves
 from ballistic.studies.base import Source
 from ballistic.studies.kinds.critical_point.search import LONGEST_UNASKED
 from ballistic.studies.kinds.critical_point.steered import DECIMALS, Outcome, SteeredSearch
@@ -69,7 +68,7 @@ class _Results:
         """Fill in the search's results and datasets, given the counts of `stream_request`."""
         search = self.search
         fixed, replicas = self.outcome.fixed, replica_curves(counts, self.mixture)
-        stream = Resampled.of(replicas).pool(self.search.line.rivals())
+        stream = Resampled.of_tidy(replicas).pool(self.search.line.rivals())
         # The geometric mean's slope is the mean of the rivals' slopes.
         mean = np.sqrt(stream.rows.prod(axis=1))
         name, ratio = self._ratio()
