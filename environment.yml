@@ -26,6 +26,7 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.17
   - snakemake-minimal>=9.27,<10
+  - threadpoolctl>=3.5
   - tqdm>=4.67
   - xarray>=2026.9
   - zarr>=3.1

@@ -50,7 +50,7 @@ def test_init_never_overwrites(capsys):
         (["run", "absent.yaml"], "absent.yaml"),
         (["run", "bad.yaml"], "epsilon"),
         (["plan", "bad.yaml"], "epsilon"),
-        (["step", "draw", "stamp", "--log", "log"], "ballistic run"),
+        (["step", "--socket", "3"], "ballistic run"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_made(arguments, cause, capsys):

@@ -1,13 +1,12 @@
 """The head may see the workers' batches late, as on NFS, or never."""
 
+import pickle
 from types import SimpleNamespace
 
 import pytest
 
-from ballistic.compute import simulator, source
-from ballistic.compute.worker import simulate_into
+from ballistic.compute import reading, simulator
 from ballistic.errors import BallisticError
-from ballistic.store import open_store
 from ballistic.store.folder import Folder
 
 
@@ -17,11 +16,10 @@ def hide(bench, monkeypatch):
     naps = []
 
     def work(self):
-        store = open_store(bench.store.location)
         return SimpleNamespace(
             threads=1,
             expected=1,
-            submit=lambda task, ended: ended(simulate_into(store, task)),
+            submit=lambda work, ended: ended(pickle.loads(pickle.dumps(work))(), None),
             **dict.fromkeys(("tend", "rest", "close"), lambda *_: None),
         )
 
@@ -32,7 +30,7 @@ def hide(bench, monkeypatch):
         )
         return naps
 
-    monkeypatch.setattr(source, "time", SimpleNamespace(sleep=naps.append))
+    monkeypatch.setattr(reading, "time", SimpleNamespace(sleep=naps.append))
     monkeypatch.setattr(simulator.Simulator, "_start", work)
     return hide
 

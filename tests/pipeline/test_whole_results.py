@@ -24,6 +24,7 @@ import ballistic
 from ballistic.config import parse_config
 from ballistic.errors import BallisticError, InputError
 from ballistic.pipeline import steps, tables, workflow
+from ballistic.pipeline.campaign import Campaign
 from ballistic.pipeline.currency import find_needs
 from ballistic.pipeline.receipts import Receipts
 from ballistic.report import page, plates
@@ -63,7 +64,7 @@ def save_plates(study, result, folder):
     return [{"name": f"plot{seed}", "caption": ""}]
 
 
-def render(outputs):
+def render(outputs, unfinished):
     return " ".join(f"{output.study.name}{output.provenance['seed']}" for output in outputs)
 
 
@@ -76,6 +77,7 @@ def quick_steps(can_exchange=True):
         (page, "_render", render),
         (steps, "software", cache(steps.software)),
         *((workflow, name, lambda *_: None) for name in ("claim", "lead", "set_variables")),
+        (workflow, "start_server", lambda *_, **__: None),
         *([] if can_exchange else [(swap, "_exchange", lambda *_: False)]),
     ]
     with ExitStack() as stack:
@@ -97,7 +99,8 @@ def run(config):
     job.begin()
     for study in config.studies:
         if not Path(job.receipt("analyse", study.name)).exists():
-            steps.analyse(config, study, cores=1)
+            with Campaign(config, cores=1, wanted=[study.name]) as campaign:
+                steps.analyse(campaign, study)
         if not Path(job.receipt("draw", study.name)).exists():
             steps.draw(Path("results", study.name))
     if not Path(job.receipt("report")).exists():

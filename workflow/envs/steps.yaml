@@ -23,6 +23,7 @@ dependencies:
   - pydantic>=2.14
   - pyyaml>=6.0
   - scipy>=1.17
+  - threadpoolctl>=3.5
   - tqdm>=4.67
   - urllib3>=2.3
   - xarray>=2026.9

@@ -1,12 +1,13 @@
-# A rule for each kind: fit_exponents, locate_critical_points and so on. Each job turns the stored
-# replicas of one study into a draft of its folder, with its datasets and estimates.
+# A rule for each kind: fit_exponents, locate_critical_points and so on. Each job has the workers
+# fit the replicas of one study, and gathers the datasets and estimates in a draft of its folder.
+# It takes no core of this machine while it waits. If not all can wait at once, small studies go first.
 for kind, rule_name in RUN.rules.items():
 
     rule:
         name:
             rule_name
         input:
-            lambda wildcards: RUN.simulated(wildcards.study, workflow.dag_settings),
+            lambda wildcards: RUN.to_analyse(wildcards.study, workflow.dag_settings),
         output:
             receipt=RUN.receipt("analyse", "{study}"),
             estimates=report(RUN.receipt("estimates.csv", "{study}"), category="{study}"),
@@ -15,9 +16,12 @@ for kind, rule_name in RUN.rules.items():
             RUN.log("analyse", "{study}"),
         wildcard_constraints:
             study=RUN.studies_of(kind),
+        priority: lambda wildcards: RUN.priority(wildcards.study)
         localrule: True
         conda:
             "../envs/steps.yaml"
-        threads: lambda wildcards: RUN.fitting_cores(wildcards, workflow.cores)
+        threads: 0
+        resources:
+            waiting_jobs=1,
         shell:
-            step("analyse {wildcards.study:q}")
+            step("analyse", "{wildcards.study:q}")

@@ -1,11 +1,10 @@
-def step(arguments):
-    """Return the command of a step, which notes its exit status beside its receipt.
+def step(name, study=".ballistic"):
+    """Return the command of a job, which has the run's server take its step.
 
-    RUN.begin sets the variables.
+    It notes its exit status beside its receipt. RUN.begin sets the variables.
     """
     return (
         ": >{output.receipt}.status; trap 'echo $? >{output.receipt}.status' EXIT; "
-        'PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -m ballistic step '
-        + arguments
-        + " --cores {threads} --log {log:q}"
+        'PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -S "$BALLISTIC_JOB" '
+        + " ".join([name, study, "{log:q}"])
     )

@@ -6,9 +6,9 @@ rule draw_figures:
         receipt=RUN.receipt("draw", "{study}"),
     log:
         RUN.log("draw", "{study}"),
-    priority: 1
+    priority: 1000
     localrule: True
     conda:
         "../envs/steps.yaml"
     shell:
-        step("draw {wildcards.study:q}")
+        step("draw", "{wildcards.study:q}")

@@ -1,7 +1,7 @@
 rule write_report:
     input:
         RUN.receipts("draw"),
-        lambda wildcards: RUN.forced("report.html", workflow.dag_settings),
+        lambda wildcards: RUN.to_report(workflow.dag_settings),
     output:
         receipt=RUN.receipt("report"),
         page=report(RUN.receipt("report.html"), category="Report"),
@@ -18,7 +18,7 @@ rule write_report:
 # rule runs, and `update` keeps Snakemake from deleting it.
 rule reach_file:
     input:
-        RUN.makers_of,
+        lambda wildcards: RUN.makers_of(wildcards.file, workflow.dag_settings),
     output:
         update("{file}"),
     wildcard_constraints:

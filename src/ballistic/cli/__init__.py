@@ -70,8 +70,7 @@ def _handle(args: argparse.Namespace) -> int:
 
 
 def _fail(reason: str, status: int = 1) -> int:
-    from ballistic.cli.logs import CLEAR_LINE
+    from ballistic.cli.logs import print_error
 
-    clear = CLEAR_LINE if sys.stderr and sys.stderr.isatty() else ""
-    print(f"{clear}ballistic: error: {reason}", file=sys.stderr)
+    print_error(reason)
     return status

@@ -11,19 +11,22 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ballistic.cli.options import add_cores, add_machine
-from ballistic.cli.steps_bar import steps_bar
 from ballistic.errors import BallisticError
 from ballistic.surroundings.failures import check_folder, explain
+from ballistic.surroundings.limits import room_for_workers
 from ballistic.surroundings.settings import variables
 
 if TYPE_CHECKING:
     from ballistic.config import Config
     from ballistic.pipeline.currency import Needs
+
+# The most jobs that wait for the cluster at once. Each is a shell and a bare Python.
+MOST_WAITING_JOBS = 32
 
 
 def register(commands: Any) -> None:
@@ -132,14 +135,17 @@ def _scratch_folder(results: Path) -> Iterator[Path]:
 def _carry_out(config: Config, needs: Needs, scratch: Path, *, cores: int, force: bool) -> None:
     """Have Snakemake run the steps, and if it fails, tell from their receipts why."""
     from ballistic.pipeline.receipts import Receipts
+    from ballistic.pipeline.serving import stop_servers
     from ballistic.pipeline.workflow import hand_on
 
     receipts, file = Receipts(scratch / "receipts"), hand_on(config, scratch)
     receipts.folder.mkdir()
     keys = {"file": str(file), "start": str(Path.cwd()), "force": force, "receipts": "receipts"}
+    waiting = int(max(3, min(MOST_WAITING_JOBS, 2 * room_for_workers()[0])))
     try:
-        with steps_bar(receipts, _jobs(config, needs).total()):
-            _snakemake(scratch, cores, keys)
+        with ExitStack() as stack:
+            stack.callback(stop_servers)
+            _snakemake(scratch, cores + waiting, keys | {"cores": cores}, waiting)
     except Exception as error:
         steps = list(receipts.statuses())
         if steps and not receipts.orders.exists():
@@ -154,7 +160,7 @@ def _carry_out(config: Config, needs: Needs, scratch: Path, *, cores: int, force
         raise BallisticError(f"the run did not finish; {cause}") from error
 
 
-def _snakemake(scratch: Path, cores: int, keys: dict[str, Any]) -> None:
+def _snakemake(scratch: Path, cores: int, keys: dict[str, Any], waiting: int = 1) -> None:
     from snakemake.api import SnakemakeApi
     from snakemake.scheduling.greedy import SchedulerSettings
     from snakemake.settings import types
@@ -166,7 +172,7 @@ def _snakemake(scratch: Path, cores: int, keys: dict[str, Any]) -> None:
     with chdir(scratch), SnakemakeApi(silent) as api:
         with variables({"XDG_CACHE_HOME": str(scratch)}):  # or its cache would be under HOME
             graph = api.workflow(
-                types.ResourceSettings(cores=cores),
+                types.ResourceSettings(cores=cores, resources={"waiting_jobs": waiting}),
                 types.ConfigSettings(config=keys),
                 snakefile=workflow_folder() / "Snakefile",
             ).dag()

@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
+import asyncio
 import time
 import uuid
 from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 from distributed import Future, KilledWorker
 
 from ballistic.compute.clusters import Cluster
-from ballistic.compute.tasks import Piece
-from ballistic.compute.worker import simulate_into
+from ballistic.compute.orders import NoWorker, WorkerGone
 from ballistic.errors import BallisticError
 from ballistic.surroundings.failures import explain
 
-if TYPE_CHECKING:
-    from ballistic.store import Store
-
 DEFAULT_WAIT_MINUTES = 5
+# A task needs only the worker's connection to the scheduler. Its answer needs one the other way,
+# which a firewall may forbid: that is what we conclude if the first answer takes this long.
+FIRST_ANSWER_SECONDS = 45
 _RESUME = "finished batches are stored, so running again resumes"
+
+Ended = Callable[[Any, Exception | None], None]
 
 
 class Dispatch:
-    """A cluster that simulates into a store. Workers write to it; nothing travels back."""
+    """A cluster whose workers read and write the store. Only small answers travel back."""
 
-    def __init__(self, cluster: Cluster, store: Store) -> None:
+    def __init__(self, cluster: Cluster) -> None:
         #: How many tasks can run now, and how many once the workers asked for have arrived.
         self.threads = self.expected = 0
         self._cluster = cluster
-        self._store = store
-        self._futures: set[Future] = set()
+        self._futures: dict[Future, Ended] = {}
+        self._pinned: dict[Future, str] = {}
         self._last_worker: float | None = None
+        self._answers_arrive: bool | None = None
 
     def tend(self, seconds: float, replicas: int) -> None:
         """Keep workers coming for the work that is left, and count them."""
@@ -42,6 +44,7 @@ class Dispatch:
                 raise ConnectionError("it has closed the connection")
             self.expected = self._cluster.tend(max(seconds, 1e-3), replicas)
             self.threads = self._cluster.threads()
+            self._end_orphans()
         except OSError as error:
             raise BallisticError(f"the Dask scheduler was lost ({error}); {_RESUME}") from error
         patience = machine.wait_minutes or (None if machine.is_queue else DEFAULT_WAIT_MINUTES)
@@ -58,42 +61,81 @@ class Dispatch:
         self._last_worker = None
         self._cluster.rest()
 
-    def submit(self, task: list[Piece], ended: Callable[[BallisticError | None], None]) -> None:
-        """Start a task. Another thread calls `ended`, with the error if the task has failed."""
+    def submit(
+        self,
+        work: Callable[[], Any],
+        ended: Ended,
+        *,
+        name: str = "simulate",
+        worker: str | None = None,
+    ) -> None:
+        """Start a task. Another thread calls `ended`, with its answer or its error.
 
-        def report(future: Future) -> None:
-            if future in self._futures:
-                ended(self._failure(future))
-                self._futures.discard(future)
-                future.release()
-
-        # Inside a partial, the arguments are hidden from Dask's search for dependencies.
-        work = partial(simulate_into, self._store, task)
-        future = self._cluster.client.submit(work, key=f"simulate-{uuid.uuid4().hex}")
-        self._futures.add(future)
-        future.add_done_callback(report)
+        As a `partial`, `work` hides its arguments from Dask's search for dependencies.
+        """
+        key = f"{name}-{uuid.uuid4().hex}"
+        future = self._cluster.client.submit(work, key=key, workers=worker and [worker])
+        self._futures[future] = ended
+        if worker:
+            self._pinned[future] = worker
+        future.add_done_callback(self._collect)
 
     def close(self) -> None:
         """Give up the running tasks, and the cluster."""
-        futures, self._futures = list(self._futures), set()
+        futures, self._futures = list(self._futures), {}
         try:
             for future in futures:
                 future.release()
         finally:
             self._cluster.close()
 
-    def _failure(self, future: Future) -> BallisticError | None:
-        if future.status == "cancelled":
-            return BallisticError(f"the Dask scheduler was lost or dropped a task; {_RESUME}")
-        if future.status != "error":
-            return None  # the task has run, even if its worker has died since
+    def _end_orphans(self) -> None:
+        """Dask would keep a task for ever whose one worker has left."""
+        if pinned := dict(self._pinned):
+            present = self._cluster.client.nthreads()
+            for future, worker in pinned.items():
+                if worker not in present:
+                    self._report(future, None, WorkerGone(worker))
+
+    def _collect(self, future: Future) -> None:
+        if future in self._futures:
+            # On the client's loop, so that a frozen worker holds up no other answer.
+            self._cluster.client.loop.add_callback(self._fetch, future)
+
+    async def _fetch(self, future: Future) -> None:
+        value = None
+        failure: Exception | None = None
         try:
-            error = future.exception()
-        except Exception as unreadable:  # a task that went unreported would be awaited for ever
-            error = unreadable
-        failure = _explain(error, self._cluster)
-        failure.__cause__ = error
-        return failure
+            if future.status == "error" or self._answers_arrive is not False:
+                patience = None if self._answers_arrive else FIRST_ANSWER_SECONDS
+                value = await asyncio.wait_for(_answer(future), patience)
+                self._answers_arrive = True
+            else:
+                failure = _NO_ANSWERS
+        except BaseException as error:  # a task that went unreported would be awaited for ever
+            if future.status == "cancelled":
+                failure = NoWorker(f"the Dask scheduler was lost or dropped a task; {_RESUME}")
+            elif future.status == "error":
+                failure = _explain(error, self._cluster)
+                failure.__cause__ = error
+            else:
+                self._answers_arrive, failure = bool(self._answers_arrive), _NO_ANSWERS
+        self._report(future, value, failure)
+
+    def _report(self, future: Future, value: Any, error: Exception | None) -> None:
+        self._pinned.pop(future, None)
+        if ended := self._futures.pop(future, None):
+            ended(value, error)
+            future.release()
+
+
+_NO_ANSWERS = NoWorker(
+    "the scheduler cannot fetch the workers' answers; let it connect to their ports", has_run=True
+)
+
+
+async def _answer(future: Future) -> Any:
+    return await future
 
 
 def _explain(error: BaseException, cluster: Cluster) -> BallisticError:
@@ -104,7 +146,8 @@ def _explain(error: BaseException, cluster: Cluster) -> BallisticError:
         )
     if reason := explain(error):
         return BallisticError(f"a worker stopped: {reason}")
-    return BallisticError(
+    return NoWorker(
         f"a task failed with {type(error).__name__}: {error}; check that the scheduler and every "
-        f"worker have this release of ballistic and can write to the store; {_RESUME}"
+        f"worker have this release of ballistic and can write to the store; {_RESUME}",
+        lasting=True,
     )

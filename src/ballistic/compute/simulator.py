@@ -1,4 +1,4 @@
-"""One cluster, on which the orders of any number of studies are simulated side by side."""
+"""One cluster, on which any number of studies simulate and fit side by side."""
 
 from __future__ import annotations
 
@@ -6,19 +6,22 @@ import math
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ballistic.compute.forking import start_fork_server
+from ballistic.compute.ledger import Ledger
 from ballistic.compute.machine import Machine
+from ballistic.compute.orders import Call, NoWorker, Order, Share
 from ballistic.compute.progress import Progress
-from ballistic.compute.tasks import Backlog, Piece, missing_pieces, replica_seconds
+from ballistic.compute.tasks import Backlog, Piece, replica_seconds
+from ballistic.compute.worker import simulate_into
 from ballistic.errors import BallisticError
-from ballistic.sampling import Request
 
 if TYPE_CHECKING:
     from ballistic.compute.clusters import Cluster
@@ -26,18 +29,12 @@ if TYPE_CHECKING:
     from ballistic.store import Store
 
 TICK_SECONDS = 0.5
-
-
-@dataclass(eq=False)
-class Order:
-    """Requests whose missing replicas are to be simulated. Urgent ones go first."""
-
-    requests: Sequence[Request]
-    urgent: bool = False
-    #: Set once the replicas are stored, or `error` says why not.
-    ended: threading.Event = field(default_factory=threading.Event)
-    error: Exception | None = None
-    replicas_simulated: int = 0
+# After this long without any worker, calls go back to whoever made them.
+CALL_PATIENCE_SECONDS = 60
+# How short a large study's tasks may become for a small one's sake, and how many tasks a second
+# the scheduler should get because of that.
+BRIEF_SECONDS = 2
+BRIEF_TASKS_PER_SECOND = 50
 
 
 @dataclass(eq=False)
@@ -45,20 +42,24 @@ class _Work:
     """An order that is being served."""
 
     order: Order
-    #: Requests that are yet to be looked up, since another order is simulating their points.
-    deferred: list[Request]
     backlog: Backlog
-    #: The points that this order is simulating, with the replicas that each will then have.
-    claims: dict[str, int] = field(default_factory=dict)
-    #: The replicas that other orders have stored meanwhile, which NFS may not show yet.
-    stored: dict[str, int] = field(default_factory=dict)
-    running: int = 0
+    #: The tasks that it waits for, its own and those of others.
+    awaited: int = 0
+
+
+@dataclass(eq=False)
+class _Task:
+    owner: _Work
+    pieces: list[Piece]
+    start: float = field(default_factory=time.monotonic)
+    #: The other orders that need some of its replicas.
+    sharers: list[tuple[_Work, Piece]] = field(default_factory=list)
 
 
 class Simulator:
-    """Serves orders, and starts its cluster when a replica is first missing.
+    """Serves orders and calls, the smallest study first, and starts its cluster for the first.
 
-    Any thread may call `place` and `post`. One thread calls the rest, and so does all the work.
+    Any thread may call `place`, `call`, `post` and `wait`. One thread calls the rest.
 
     Parameters
     ----------
@@ -74,81 +75,100 @@ class Simulator:
         self, store: Store, machine: Machine, *, cores: int, scratch: Path, label: str = ""
     ) -> None:
         workers = machine.workers or cores
-        self.progress = Progress(label, workers if machine.is_queue else min(workers, cores))
+        self._progress_settings = label, workers if machine.is_queue else min(workers, cores)
+        self.progress = Progress(*self._progress_settings)
+        #: Whether a thread keeps calling `advance`. If not, `wait` does.
+        self.driven = False
         self._store = store
         self._machine = machine
         self._cores = cores
         self._scratch = scratch
         self._dispatch: Dispatch | None = None
+        self._writable = False
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._ledger: Ledger[_Task] = Ledger()
+        self._shares: set[Share] = set()
         self._open: list[_Work] = []
-        self._starts: list[float] = []
+        self._tasks: set[_Task] = set()
+        self._calls: dict[Share, deque[Call]] = {}
+        self._running_calls: set[Call] = set()
+        self._resting = True
         self._last_tick = -math.inf
+        self._last_worker = math.inf
 
-    def anticipate(self, requests: Sequence[Request]) -> None:
-        """Let local workers start on their imports, if a glance shows that they will be needed."""
-        glance = [*requests[:4], *requests[-4:]]
-        if self._machine.cluster == "local" and missing_pieces(self._store, glance):
-            start_fork_server()
-
-    def place(self, requests: Sequence[Request], *, urgent: bool = False) -> Order:
-        """Return an order that later calls of `advance` will serve."""
-        order = Order(requests, urgent)
-        self.post(partial(self._accept, order))
+    def place(self, pieces: Sequence[Piece], share: Share, *, lost: bool = False) -> Order:
+        """Order replicas. Those that this run has stored are simulated again only if `lost`."""
+        order = Order(share)
+        self.post(partial(self._accept, order, pieces, lost))
         return order
+
+    def call(self, call: Call) -> None:
+        """Have a worker make a call."""
+        self.post(partial(self._queue, call))
 
     def post(self, action: Callable[[], None]) -> None:
         """Have `advance` do something."""
         self._inbox.put(action)
 
+    def wait(self, ended: threading.Event) -> None:
+        """Return once an order or a call has ended."""
+        while not ended.is_set():
+            ended.wait() if self.driven else self.advance()
+
     def advance(self) -> None:
         """Deal with what has happened, waiting a moment if nothing has, and feed free workers."""
-        with suppress(queue.Empty):
-            self._inbox.get(timeout=TICK_SECONDS)()
-        while not self._inbox.empty():
-            self._inbox.get()()
-        if not self._open:
-            return
         try:
-            self._feed()
-        except (BallisticError, OSError) as error:
+            with suppress(queue.Empty):
+                self._inbox.get(timeout=TICK_SECONDS)()
+            while not self._inbox.empty():
+                self._inbox.get()()
+            if self._is_busy():
+                self._feed()
+            elif self._dispatch is not None and not self._resting:
+                self._resting = True
+                self._dispatch.rest()
+        except Exception as error:  # or the studies would wait for ever
             for work in list(self._open):
                 self._drop(work, error)
+            self._hand_back(NoWorker(str(error), lasting=True))
+
+    def release(self) -> None:
+        """Let go of the cluster, unless it has work. Later work would start another."""
+        if not self._is_busy():
+            self.close()
 
     def close(self) -> None:
         self.progress.close()
-        if self._dispatch is not None:
-            self._dispatch.close()
-            self._dispatch = None
+        self.progress = Progress(*self._progress_settings)
+        dispatch, self._dispatch = self._dispatch, None
+        self._tasks, self._ledger, self._resting = set(), Ledger(), True
+        if dispatch is not None:
+            dispatch.close()
 
-    def _accept(self, order: Order) -> None:
-        work = _Work(order, list(order.requests), Backlog((), longest=0))
-        self._open.append(work)
-        self._open.sort(key=lambda one: not one.order.urgent)
-        self._plan(work)
+    def _is_busy(self) -> bool:
+        return bool(self._open or self._calls or self._running_calls)
 
-    def _plan(self, work: _Work) -> None:
-        """Give an order that has nothing under way its next backlog, or end it."""
-        taken = {point for other in self._open for point in other.claims}
-        free = [request for request in work.deferred if request.point.id not in taken]
-        work.deferred = [request for request in work.deferred if request.point.id in taken]
+    def _accept(self, order: Order, pieces: Sequence[Piece], lost: bool) -> None:
+        if lost:
+            self._ledger.forget(pieces)
+        pieces = self._ledger.unstored(pieces)
         try:
-            pieces = [
-                Piece(piece.point, range(start, piece.replicas.stop))
-                for piece in missing_pieces(self._store, free)
-                if (start := max(piece.replicas.start, work.stored.get(piece.point.id, 0)))
-                < piece.replicas.stop
-            ]
             if pieces:
                 self._check(pieces)
         except Exception as error:
-            self._drop(work, error)
+            order.end(error)
             return
-        work.backlog = Backlog(pieces, longest=self._machine.longest_batch)
-        work.claims = {piece.point.id: piece.replicas.stop for piece in pieces}
+        work = _Work(order, Backlog(pieces, longest=self._machine.longest_batch))
+        order.share.seconds += work.backlog.seconds
+        self._shares.add(order.share)
+        self._open.append(work)
         self.progress.add(pieces)
-        if not pieces and not work.deferred:
-            self._drop(work, None)
+        self._settle(work)
+
+    def _queue(self, call: Call) -> None:
+        call.share.seconds += call.seconds
+        self._shares.add(call.share)
+        self._calls.setdefault(call.share, deque()).append(call)
 
     def _check(self, pieces: Sequence[Piece]) -> None:
         longest = max(replica_seconds(piece.point) for piece in pieces)
@@ -157,65 +177,125 @@ class Simulator:
                 f"one replica takes about {longest:.0f} s, too long for a walltime of "
                 f"{self._machine.walltime}; raise `walltime` to at least twice that"
             )
+        if not self._writable:
+            self._store.check_writable()
+            self._writable = True
 
     def _feed(self) -> None:
         dispatch = self._dispatch = self._dispatch or self._start()
-        if time.monotonic() - self._last_tick >= TICK_SECONDS:
-            seconds = max(self.progress.seconds_left, sum(w.backlog.seconds for w in self._open))
-            dispatch.tend(seconds, self.progress.replicas_left)
-            now = self._last_tick = time.monotonic()
-            self.progress.show(dispatch.threads, sum(now - start for start in self._starts))
-        for work in self._open:
-            while work.backlog and len(self._starts) < dispatch.threads:
-                task = work.backlog.take(max(dispatch.threads, dispatch.expected))
-                self._submit(dispatch, work, task)
+        # A queue must hear of new work before it gets a task.
+        if self._resting or time.monotonic() - self._last_tick >= TICK_SECONDS:
+            self._tick(dispatch)
+        if time.monotonic() - self._last_worker > CALL_PATIENCE_SECONDS and not dispatch.threads:
+            self._hand_back(NoWorker(f"no worker has come for {CALL_PATIENCE_SECONDS} s"))
+        while len(self._tasks) + len(self._running_calls) < dispatch.threads:
+            waiting = [*self._calls, *(work.order.share for work in self._open if work.backlog)]
+            if not waiting:
+                break
+            share = min(waiting, key=lambda one: one.rank)
+            if share in self._calls:
+                self._submit_call(dispatch, share)
+            else:
+                work = next(w for w in self._open if w.backlog and w.order.share is share)
+                self._submit_task(dispatch, work)
 
-    def _submit(self, dispatch: Dispatch, work: _Work, task: list[Piece]) -> None:
-        start = time.monotonic()
-        self._starts.append(start)
-        work.running += 1
-        dispatch.submit(task, lambda error: self.post(lambda: self._end(work, task, start, error)))
+    def _tick(self, dispatch: Dispatch) -> None:
+        calls = [*self._running_calls, *(call for some in self._calls.values() for call in some)]
+        seconds = max(self.progress.seconds_left, sum(w.backlog.seconds for w in self._open))
+        self._resting = False
+        dispatch.tend(
+            seconds + sum(call.seconds for call in calls), self.progress.replicas_left + len(calls)
+        )
+        now = self._last_tick = time.monotonic()
+        self._last_worker = now if dispatch.threads else min(now, self._last_worker)
+        self.progress.show(dispatch.threads, sum(now - task.start for task in self._tasks))
 
-    def _end(self, work: _Work, task: list[Piece], start: float, error: Exception | None) -> None:
-        self._starts.remove(start)
-        work.running -= 1
+    def _longest_task(self, share: Share, workers: int) -> float:
+        """A smaller study waits for a free worker at each of its stages, so keep tasks brief."""
+        self._shares = {one for one in self._shares if not one.ended}
+        ahead = (one.rank for one in self._shares if one.rank < share.rank)
+        brief = max(BRIEF_SECONDS, workers / BRIEF_TASKS_PER_SECOND)
+        return max(brief, min(ahead, default=math.inf) / (2 * workers))
+
+    def _submit_task(self, dispatch: Dispatch, work: _Work) -> None:
+        workers = max(dispatch.threads, dispatch.expected)
+        wanted = work.backlog.take(workers, self._longest_task(work.order.share, workers))
+        pieces, taken = self._ledger.split(wanted)
+        self.progress.add(wanted, -1)
+        self.progress.add(pieces)
+        for piece, other in taken:
+            other.sharers.append((work, piece))
+        work.awaited += len(taken) + bool(pieces)
+        if pieces:
+            task = _Task(work, pieces)
+            self._tasks.add(task)
+            self._ledger.begin(pieces, task)
+            ended = self._posting(partial(self._end_task, task))
+            dispatch.submit(partial(simulate_into, self._store, pieces), ended)
+        self._settle(work)
+
+    def _submit_call(self, dispatch: Dispatch, share: Share) -> None:
+        call = self._calls[share].popleft()
+        if not self._calls[share]:
+            del self._calls[share]
+        if not share.ended:
+            self._running_calls.add(call)
+            ended = self._posting(partial(self._end_call, call))
+            dispatch.submit(call.function, ended, name="fit", worker=call.worker)
+
+    def _posting(self, action: Callable[..., None]) -> Callable[[Any, Exception | None], None]:
+        return lambda value, error: self.post(partial(action, value, error))
+
+    def _end_task(self, task: _Task, _: Any, error: Exception | None) -> None:
+        if task not in self._tasks:  # it was given up with its cluster
+            return
+        if isinstance(error, NoWorker) and error.has_run:
+            error = None
+        self._tasks.remove(task)
+        self._ledger.end(task.pieces, task, stored=error is None)
+        task.owner.awaited -= 1
         if error is None:
-            self.progress.advance(task, time.monotonic() - start)
-            work.order.replicas_simulated += sum(len(piece.replicas) for piece in task)
+            self.progress.advance(task.pieces, time.monotonic() - task.start)
+            task.owner.order.replicas_simulated += sum(len(p.replicas) for p in task.pieces)
         else:
-            self.progress.add(task, -1)
-        if work.order.ended.is_set():
-            return
-        if error is not None:
-            self._drop(work, error)
-        elif work.backlog or work.running:
-            return
-        else:
-            for other in self._open:
-                if other.deferred:
-                    other.stored |= work.claims
-            work.claims = {}
-        for other in list(self._open):
-            if not other.claims:
-                self._plan(other)
+            self.progress.add(task.pieces, -1)
+            self._drop(task.owner, error)
+        for work, piece in task.sharers:
+            work.awaited -= 1
+            if error is not None and work in self._open:  # the fault may lie with another piece
+                pieces = [*work.backlog.pieces, piece]
+                work.backlog = Backlog(pieces, longest=self._machine.longest_batch)
+                self.progress.add([piece])
+        for work in task.owner, *(sharer for sharer, _ in task.sharers):
+            self._settle(work)
+
+    def _end_call(self, call: Call, value: Any, error: Exception | None) -> None:
+        if call in self._running_calls:
+            self._running_calls.remove(call)
+            call.end(value, error)
+
+    def _hand_back(self, reason: NoWorker) -> None:
+        for call in *self._running_calls, *(one for some in self._calls.values() for one in some):
+            call.end(None, reason)
+        self._calls, self._running_calls = {}, set()
+
+    def _settle(self, work: _Work) -> None:
+        if not work.backlog and not work.awaited:
+            self._drop(work, None)
 
     def _drop(self, work: _Work, error: Exception | None) -> None:
-        self._open.remove(work)
-        self.progress.add(work.backlog.pieces, -1)
-        if not self._open and self._dispatch is not None:
-            self._dispatch.rest()
-            self._last_tick = -math.inf  # a queue must hear of new work before it gets a task
-        work.order.error = error
-        work.order.ended.set()
+        if work in self._open:
+            self._open.remove(work)
+            self.progress.add(work.backlog.pieces, -1)
+            work.order.end(error)
 
     def _start(self) -> Dispatch:
-        self._store.check_writable()
         self.progress.show(workers=0)
         cluster = self._start_cluster()
 
         from ballistic.compute.dispatch import Dispatch
 
-        return Dispatch(cluster, self._store)
+        return Dispatch(cluster)
 
     def _start_cluster(self) -> Cluster:
         if self._machine.cluster == "local":

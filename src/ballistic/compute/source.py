@@ -1,117 +1,237 @@
-"""Replicas from the store, with whatever it lacks simulated first."""
+"""A study's way to the run's cluster, which simulates its replicas and fits them."""
 
 from __future__ import annotations
 
+import hashlib
+import io
 import logging
-import time
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+import pickle
+import threading
+import uuid
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
+from ballistic.compute import routines
+from ballistic.compute.kept_fits import Fitted, keeping_fits, read_fits
 from ballistic.compute.machine import Machine
-from ballistic.compute.simulator import Order, Simulator
-from ballistic.compute.tasks import missing_pieces
+from ballistic.compute.orders import Call, NoWorker, Share, WorkerGone
+from ballistic.compute.progress import Standing
+from ballistic.compute.reading import FillingSource
+from ballistic.compute.routines import Answer
+from ballistic.compute.simulator import Simulator
+from ballistic.compute.tasks import Piece, missing_pieces
 from ballistic.errors import BallisticError
 from ballistic.sampling import Request
-from ballistic.store import MissingReplicas, Store
-from ballistic.store.layout import spell_runs
+from ballistic.store import Store
+from ballistic.surroundings.code import fitting_software
 
 if TYPE_CHECKING:
     import xarray as xr
 
 log = logging.getLogger(__name__)
 
-# By default, NFS may hide what another machine has written for up to 60 s.
-ARRIVAL_SECONDS = 90
-MAX_REFILLS = 8
+# Rough costs of a fit, which only size its tasks and the demand for workers.
+SECONDS_PER_FIT = 0.03
+SECONDS_PER_REPLICA = 1e-4
+FIT_TASK_SECONDS = 2
+# A smaller sweep is still cut into this many tasks, so that several workers can share it.
+FEWEST_FIT_TASKS = 8
 
 
-class FillingSource(ABC):
-    """A study's source, which orders what the store lacks and notes what it has read."""
+class Fit(NamedTuple):
+    """A function of the counts of some requests. Equal pickles must give equal answers."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._used: dict[str, tuple[Request, dict[str, None]]] = {}
+    function: Callable[[list[xr.Dataset]], bytes]
+    requests: Sequence[Request]
+
+    @property
+    def seconds(self) -> float:
+        return SECONDS_PER_FIT + SECONDS_PER_REPLICA * sum(r.replicas for r in self.requests)
+
+    def pickled(self) -> bytes:
+        file = io.BytesIO()
+        pickler = pickle.Pickler(file, protocol=5)
+        pickler.fast = True  # or the bytes would tell which of the equal parts are one object
+        pickler.dump(self)
+        return file.getvalue()
+
+
+class ClusterSource(FillingSource):
+    """Has workers simulate and fit. The head fits only where no worker can, and says so.
+
+    Attributes
+    ----------
+    share
+        The study's standing among the others.
+    turn
+        A lock that the study's thread holds, and gives up while it waits for the cluster.
+    fits_here
+        Whether to fit on the head from the start.
+    kept, reuse
+        The file that keeps the answers of `map`, and whether those already in it may be used.
+    watcher
+        Is told where searches stand, and what they have fetched.
+    fits
+        How many were made ``on_workers``, made ``on_head``, and ``reused``.
+    """
+
+    def __init__(self, store: Store, simulator: Simulator) -> None:
+        super().__init__(store)
+        self.share = Share()
+        self.turn: threading.Lock | None = None
+        self.fits_here = False
+        self.kept: Path | None = None
+        self.reuse = False
+        self.watcher: Callable[[Sequence[Standing], list[Request]], None] | None = None
+        self.fits = Counter(on_workers=0, on_head=0, reused=0)
         self.replicas_simulated = 0
+        self._simulator = simulator
+        self._has_warned = False
 
-    @abstractmethod
-    def _serve(self, requests: Sequence[Request]) -> Order:
-        """Place an order with a simulator, and return it once it has ended."""
-
-    def fetch(self, requests: Sequence[Request]) -> Iterator[xr.Dataset]:
-        """Simulate what is missing, then yield each request's replicas in turn."""
-        requests = list(requests)
-        self._fill(requests)
-        return map(self._read, requests)
-
-    def used(self) -> list[dict[str, Any]]:
-        """Return each point read so far, with its replicas, particles and batch ids."""
-        return [
-            {
-                "id": request.point.id,
-                **request.point.to_record(),
-                "replicas": request.replicas,
-                "particles": request.particles,
-                "batches": list(batches),
-            }
-            for request, batches in self._used.values()
-        ]
-
-    def _read(self, request: Request) -> xr.Dataset:
-        counts = self._read_replacing_damage(request)
-        largest, batches = self._used.get(request.point.id, (request, {}))
-        batches.update(dict.fromkeys(counts.attrs["batches"]))
-        self._used[request.point.id] = max(largest, request, key=lambda r: r.replicas), batches
-        # Batch ids depend on how the work was cut, so they must not leak into a result.
-        counts.attrs = {"particles_per_replica": counts.attrs["particles_per_replica"]}
-        return counts
-
-    def _read_replacing_damage(self, request: Request) -> xr.Dataset:
-        # Each failure sets a damaged batch aside, and another may lie behind it. A failure that
-        # repeats itself, though, shows that the workers' batches have not arrived.
-        failures: set[str] = set()
-        pauses = _pauses()
-        while True:
-            try:
-                return self._store.read(request.point, request.replicas)
-            except MissingReplicas as error:
-                if str(error) not in failures and len(failures) < MAX_REFILLS:
-                    failures.add(str(error))
-                    log.warning("%s", error)
-                    self._fill([request])
-                elif not next(pauses, False):
-                    raise _not_arrived(str(error)) from error
-
-    def _await(self, requests: Sequence[Request]) -> None:
-        """Return once the store lists what the workers have written."""
-        pauses = _pauses()
-        while pieces := missing_pieces(self._store, requests):
-            if not next(pauses, False):
-                raise _not_arrived(
-                    f"the store {self._store.location} lacks replicas "
-                    f"{spell_runs([pieces[0].replicas])} of point {pieces[0].point.id}"
-                )
-
-    def _fill(self, requests: Sequence[Request]) -> None:
-        if missing_pieces(self._store, requests):
-            self._receive(self._serve(requests))
-
-    def _receive(self, order: Order) -> None:
+    def order(self, pieces: Sequence[Piece], *, lost: bool = False) -> None:
+        order = self._simulator.place(pieces, self.share, lost=lost)
+        self._wait(order.ended)
         self.replicas_simulated += order.replicas_simulated
         if order.error is not None:
             raise order.error
-        self._await(order.requests)
+
+    def simulate(self, requests: Sequence[Request]) -> None:
+        """Return once the workers have stored what is missing."""
+        if pieces := missing_pieces(self._store, requests):
+            self.order(pieces)
+
+    def delegate(self, routine: Callable[[FillingSource], Any], seconds: float) -> Any:
+        """Return what `routine` gives on a worker. It may take `seconds` between two fetches."""
+        answer = self._finish(self._begin(routine, seconds))
+        self.fits["on_workers" if answer.worker else "on_head"] += 1
+        for request, batches in answer.reads:
+            self.note(request, batches)
+        return answer.value
+
+    def map(self, fits: Sequence[Fit]) -> Iterator[bytes]:
+        """Simulate what is missing, then yield the answer of each fit in turn."""
+        self.simulate([request for fit in fits for request in fit.requests])
+        pickles = [fit.pickled() for fit in fits]
+        salt = fitting_software().encode()
+        keys = [hashlib.sha256(salt + one).hexdigest()[:32] for one in pickles]
+        known = self._still_valid(keys, fits)
+        new = self._fit(
+            [(f, p) for f, p, k in zip(fits, pickles, keys, strict=True) if k not in known]
+        )
+        del pickles
+        with ExitStack() as stack:
+            archive = self.kept and stack.enter_context(keeping_fits(self.kept))
+            unsaved = set(keys)
+            for fit, key in zip(fits, keys, strict=True):
+                fitted = known.get(key) or next(new)
+                self.fits["reused"] += key in known
+                for request, batches in zip(fit.requests, fitted.batches, strict=True):
+                    self.note(request, batches)
+                if archive and key in unsaved:
+                    unsaved.remove(key)
+                    archive.writestr(key, fitted.encode())
+                yield fitted.content
+
+    def _still_valid(self, keys: Sequence[str], fits: Sequence[Fit]) -> dict[str, Fitted]:
+        """Return the kept fits whose batches are still in the store: a wrong one may be gone."""
+        kept = read_fits(self.kept, set(keys)) if self.kept and self.reuse else {}
+        points = (request.point.id for fit in fits for request in fit.requests)
+        listed = self._store.batch_ids(points) if kept else set()
+        return {k: f for k, f in kept.items() if all(map(listed.issuperset, f.batches))}
+
+    def _fit(self, fits: Sequence[tuple[Fit, bytes]]) -> Iterator[Fitted]:
+        room = min(FIT_TASK_SECONDS, sum(fit.seconds for fit, _ in fits) / FEWEST_FIT_TASKS)
+        calls: deque[Call] = deque()
+        some, seconds = [], 0.0
+        for count, (fit, pickled) in enumerate(fits, start=1):
+            some.append(pickled)
+            seconds += fit.seconds
+            if seconds >= room or count == len(fits):
+                calls.append(self._begin(partial(_fit_each, some), seconds))
+                some, seconds = [], 0.0
+        del fits
+        while calls:
+            answer = self._finish(calls.popleft())
+            self.fits["on_workers" if answer.worker else "on_head"] += len(answer.value)
+            yield from answer.value
+
+    def _begin(self, routine: Callable[[FillingSource], Any], seconds: float) -> Call:
+        arguments = uuid.uuid4().hex, pickle.dumps(routine), self._store, fitting_software()
+        return self._send(Call(self.share, partial(routines.advance, *arguments), seconds))
+
+    def _send(self, call: Call) -> Call:
+        call.end(None, None) if self.fits_here else self._simulator.call(call)
+        return call
+
+    def _finish(self, call: Call) -> Answer:
+        """Carry a routine through its pauses, on whichever worker it has got to."""
+        step: Any = call.function
+        try:
+            while True:
+                answer = self._answer(call)
+                if answer is not None and not answer.order:
+                    return answer
+                if answer is not None:
+                    self.order(answer.order, lost=answer.lost)
+                worker = answer.worker if answer else None
+                call = self._send(Call(self.share, step, call.seconds, worker))
+        finally:
+            routines.abandon(step.args[0])
+
+    def _answer(self, call: Call) -> Answer | None:
+        """Return None if the call must be made again."""
+        self._wait(call.ended)
+        answer, error = call.value, call.error
+        if isinstance(error, WorkerGone):
+            return None
+        if answer and answer.other_software:
+            reason = f"a worker has {answer.other_software}, and this run has {fitting_software()}"
+            answer, error = None, NoWorker(reason, lasting=True)
+        if isinstance(error, NoWorker):
+            self._fall_back(error)
+        elif error is not None:
+            raise error
+        answer = answer or call.function()
+        for warning in answer.warnings:
+            log.warning("%s", warning)
+        if answer.standings and self.watcher:
+            self.watcher(answer.standings, [request for request, _ in answer.reads])
+        if answer.failure:
+            log.debug("on %s:\n%s", answer.worker or "the head", answer.failure[1])
+            raise BallisticError(answer.failure[0])
+        return answer
+
+    def _fall_back(self, reason: NoWorker) -> None:
+        self.fits_here |= reason.lasting
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning("fitting on this machine, since %s", reason)
+
+    def _wait(self, ended: threading.Event) -> None:
+        if self.turn is None:
+            self._simulator.wait(ended)
+            return
+        self.turn.release()
+        try:
+            self._simulator.wait(ended)
+        finally:
+            self.turn.acquire()
 
 
-class StoredSource(FillingSource):
+class StoredSource(ClusterSource):
     """A source with a `Simulator` of its own, whose arguments it takes and which it closes."""
 
     def __init__(
         self, store: Store, machine: Machine, *, cores: int, scratch: Path, label: str = ""
     ) -> None:
-        super().__init__(store)
-        self._simulator = Simulator(store, machine, cores=cores, scratch=scratch, label=label)
+        super().__init__(
+            store, Simulator(store, machine, cores=cores, scratch=scratch, label=label)
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -119,26 +239,13 @@ class StoredSource(FillingSource):
     def __exit__(self, *_: object) -> None:
         self._simulator.close()
 
-    def _serve(self, requests: Sequence[Request]) -> Order:
-        order = self._simulator.place(requests)
-        while not order.ended.is_set():
-            self._simulator.advance()
-        return order
 
-
-def _pauses() -> Iterator[bool]:
-    """Sleep before each yield, for `ARRIVAL_SECONDS` in all."""
-    waited, pause = 0.0, 0.125
-    while waited < ARRIVAL_SECONDS:
-        if pause == 2:
-            log.warning("waiting up to %d s for new batches to show in the store", ARRIVAL_SECONDS)
-        time.sleep(pause)
-        yield True
-        waited, pause = waited + pause, min(2 * pause, 4)
-
-
-def _not_arrived(lack: str) -> BallisticError:
-    return BallisticError(
-        f"{lack}, {ARRIVAL_SECONDS} s after they were simulated; every worker must see the store "
-        "at the same path, or use an s3:// store"
-    )
+def _fit_each(pickles: Sequence[bytes], source: FillingSource) -> list[Fitted]:
+    fits: list[Fit] = [pickle.loads(one) for one in pickles]
+    counts = source.fetch([request for fit in fits for request in fit.requests])
+    fitted = []
+    for fit in fits:
+        content = fit.function(list(islice(counts, len(fit.requests))))
+        fitted.append(Fitted(content, [list(source.reads[r.point.id][1]) for r in fit.requests]))
+        source.reads.clear()  # the head has no use for the requests themselves
+    return fitted

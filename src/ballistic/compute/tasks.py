@@ -91,9 +91,9 @@ class Backlog:
         """What has not been handed out."""
         return list(self._pieces)
 
-    def take(self, workers: int) -> list[Piece]:
-        """Remove and return the next task: at least one replica."""
-        room = min(self._longest, max(MIN_TASK_SECONDS, self.seconds / (2 * workers)))
+    def take(self, workers: int, longest: float = math.inf) -> list[Piece]:
+        """Remove and return the next task: at least one replica, and else `longest` s at most."""
+        room = min(self._longest, longest, max(MIN_TASK_SECONDS, self.seconds / (2 * workers)))
         task = [self._cut(room)]
         room -= _cost(task[0])
         # Only whole pieces are added, since every cut makes one more file.

@@ -6,7 +6,7 @@ checksum.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from ballistic.config import Config
@@ -20,27 +20,28 @@ from ballistic.studies.outputs.manifest import (
     Manifest,
     Part,
     Recipe,
-    checksum,
     digest,
     identify,
     read_manifest,
 )
 from ballistic.studies.outputs.swap import is_tidy, read_steadily
+from ballistic.surroundings.code import ANALYSIS_PACKAGES, source_digest
 
-PACKAGE = Path(__file__).parent.parent
 REPORT = "report.html"
 REPORT_MANIFEST = Path(STATE, "report-manifest.json")
-_ANALYSIS_PACKAGES = ("model", "kernels", "sampling", "theory", "analysis", "studies")
-_SOURCE_SUFFIXES = {".py", ".html", ".css", ".js", ".j2", ".jinja", ".mplstyle"}
 
 
 @dataclass(frozen=True, slots=True)
 class Need:
-    """The first step that must run again, and why. With `damage`, a file is not as written."""
+    """The first step that must run again, and why.
+
+    With `damage`, a file is not as written. If `edited`, there is a result of other settings.
+    """
 
     step: str
     reason: str
     damage: bool = False
+    edited: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,12 +80,12 @@ def find_needs(config: Config, results: Path, *, force: bool = False) -> Needs:
 def analysis_recipe(config: Config, study: Study) -> Recipe:
     """Return what a study's datasets and estimates depend on. The machine plays no part."""
     settings = [study.model_dump(mode="json"), config.seed, str(config.store)]
-    return Recipe(digest(settings), _source_digest(_ANALYSIS_PACKAGES))
+    return Recipe(digest(settings), source_digest(ANALYSIS_PACKAGES))
 
 
 def figures_recipe() -> Recipe:
     """Return what figures depend on, beside the analysis that shares their manifest."""
-    return Recipe(code=_source_digest(("report",)))
+    return Recipe(code=source_digest(("report",)))
 
 
 def report_recipe(manifests: Sequence[Manifest]) -> Recipe:
@@ -108,7 +109,7 @@ def _judge(step: str, part: Part | None, recipe: Recipe, folder: Path) -> Need |
         made = (
             "from other studies, or in another order" if step == "report" else "with other settings"
         )
-        return Need(step, f"it was made {made}")
+        return Need(step, f"it was made {made}", edited=True)
     if part.recipe.code != recipe.code:
         return Need(step, "it was made by other code")
     try:
@@ -116,15 +117,3 @@ def _judge(step: str, part: Part | None, recipe: Recipe, folder: Path) -> Need |
     except DamagedResult as error:
         return Need(step, error.finding, damage=True)
     return None
-
-
-@cache
-def _source_digest(packages: tuple[str, ...]) -> str:
-    files = (path for package in packages for path in (PACKAGE / package).rglob("*"))
-    return digest(
-        {
-            path.relative_to(PACKAGE).as_posix(): checksum(path.read_bytes())
-            for path in files
-            if path.suffix in _SOURCE_SUFFIXES and not path.name.startswith(".")
-        }
-    )

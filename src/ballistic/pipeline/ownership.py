@@ -1,4 +1,4 @@
-"""One live run for each results folder, and no step that outlives its run.
+"""One live run for each results folder, and no server that outlives its run.
 
 Snakemake's own lock is a file that survives a kill. This one is held by the kernel, which
 releases it however the process ends.
@@ -18,7 +18,7 @@ import psutil
 
 from ballistic.errors import BallisticError
 
-# Enough for a queue's command to time out, and for the step to name the jobs that are left.
+# Enough for a queue's command to time out, and for the server to name the jobs that are left.
 GRACE_SECONDS = 30
 #: The variable in which `ballistic.run` gives the command its own process id.
 CALLER = "BALLISTIC_CALLER"
@@ -85,7 +85,7 @@ def follow_caller() -> None:
     """If a Python program has started this run, stop as on `kill` once that program is gone."""
 
     def watch(caller: int) -> None:
-        while _is_alive(caller):
+        while is_alive(caller):
             time.sleep(0.25)
         os.kill(os.getpid(), signal.SIGTERM)
 
@@ -103,12 +103,12 @@ def follow(owner: int, token: Path) -> None:
             raise KeyboardInterrupt
 
     def watch() -> None:
-        while _is_alive(owner) and token.exists() and not stopping.is_set():
+        while is_alive(owner) and token.exists() and not stopping.is_set():
             time.sleep(0.25)
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(GRACE_SECONDS)
         print(
-            f"ballistic: warning: a step took over {GRACE_SECONDS} s to stop, and was ended; "
+            f"ballistic: warning: the run took over {GRACE_SECONDS} s to stop, and was ended; "
             "on a queue, look for jobs named ballistic",
             file=sys.stderr,
         )
@@ -124,7 +124,7 @@ def _on_stop_signals(handler: Callable[..., None]) -> None:
             signal.signal(number, handler)
 
 
-def _is_alive(pid: int) -> bool:
+def is_alive(pid: int) -> bool:
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

@@ -11,6 +11,7 @@ from typing import Any
 from ballistic.compute.machine import Machine
 from ballistic.config import parse_config
 from ballistic.errors import BallisticError, InputError
+from ballistic.pipeline.campaign import Campaign
 from ballistic.pipeline.steps import analyse
 from ballistic.sampling import sampler_for
 from ballistic.studies import Estimate
@@ -68,7 +69,8 @@ def rebuild(
     swap.check_place(folder)
     if swap.is_study(folder):
         raise InputError(f"{folder} already holds a result; rebuild into another folder")
-    analyse(config, study, cores=cores)
+    with Campaign(config, cores=cores) as campaign:
+        analyse(campaign, study)
     swap.publish(folder)
     swap.leave(folder)
     rebuilt = read_record(folder)

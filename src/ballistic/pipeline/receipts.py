@@ -4,33 +4,20 @@ Snakemake's outputs are receipts in this folder, never results. A step that is c
 receipt from the start. No earlier run had these paths, so Snakemake's records have no say.
 """
 
-import json
 import os
 import shutil
 import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from ballistic.pipeline.currency import REPORT
 from ballistic.studies.outputs import ESTIMATES, PROVENANCE
 from ballistic.studies.outputs.layout import STATE
-from ballistic.studies.outputs.manifest import write_json
 
 #: The files that go with a step's receipt as copies, for `snakemake --report`.
 COPIES = {"analyse": (ESTIMATES, PROVENANCE), "report": (REPORT,)}
-
-
-@dataclass(frozen=True, slots=True)
-class Outcome:
-    """How one study's simulation went.
-
-    A failure is left for the study's own rule to raise, so that Snakemake goes on with the others.
-    """
-
-    replicas_simulated: int = 0
-    error: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +28,7 @@ class Receipts:
 
     @property
     def orders(self) -> Path:
-        """The run's config and the studies to simulate. The steps stop when it is removed."""
+        """The run's config and the studies to simulate. The server stops when it is removed."""
         return self.folder / "orders.json"
 
     def of(self, step: str, study: str = STATE) -> Path:
@@ -74,12 +61,3 @@ class Receipts:
             if number > 0 and number != signal.SIGINT:
                 return number
         return None
-
-    def write_outcomes(self, outcomes: Mapping[str, Outcome]) -> None:
-        records = {name: asdict(outcome) for name, outcome in outcomes.items()}
-        write_json(self.folder / "outcomes.json", records)
-
-    def outcome(self, study: str) -> Outcome:
-        """Return a study's outcome: an empty one if this run has not simulated for it."""
-        path = self.folder / "outcomes.json"
-        return Outcome(**(json.loads(path.read_bytes()) if path.exists() else {}).get(study, {}))

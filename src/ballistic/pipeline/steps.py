@@ -1,11 +1,14 @@
-"""The steps after the simulation: analyse a study, draw its figures, write the report."""
+"""A run's steps: analyse a study, draw its figures, write the report."""
+
+from __future__ import annotations
 
 import logging
+import shutil
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ballistic.compute.machine import Machine
-from ballistic.compute.source import StoredSource
 from ballistic.config import Config
 from ballistic.errors import BallisticError
 from ballistic.pipeline.currency import (
@@ -13,10 +16,9 @@ from ballistic.pipeline.currency import (
     REPORT_MANIFEST,
     analysis_recipe,
     figures_recipe,
+    find_needs,
     report_recipe,
 )
-from ballistic.pipeline.workflow import fitting_cores
-from ballistic.store import open_store
 from ballistic.store.provenance import software
 from ballistic.studies import Study
 from ballistic.studies.headlines import main_estimates
@@ -25,49 +27,44 @@ from ballistic.studies.outputs.layout import STATE
 from ballistic.studies.outputs.manifest import ANALYSIS, MANIFEST, Part, write_manifest
 from ballistic.studies.outputs.reading import read_contents
 from ballistic.studies.outputs.writing import copy_analysis, list_figures, write_result
-from ballistic.studies.spreading import spreading_over
-from ballistic.surroundings.limits import room_for_workers
+
+if TYPE_CHECKING:
+    from ballistic.pipeline.campaign import Campaign
 
 log = logging.getLogger(__name__)
 
+#: The last whole report, while one of some of the studies stands in its place.
+EARLIER_REPORT = Path(STATE, "earlier-report.html")
 
-def analyse(config: Config, study: Study, *, cores: int, simulated: int = 0) -> Path:
-    """Write a study's datasets, estimates and provenance to its draft, and return that folder.
 
-    The run has `simulated` this many replicas for it. Any that are still missing, such as those
-    of a damaged batch, are simulated here.
-    """
-    results = Path(config.results)
-    store = open_store(config.store, upstream=config.upstream)
-    scratch = results / STATE / "repairs" / study.name
+def analyse(campaign: Campaign, study: Study) -> Path:
+    """Write a study's datasets, estimates and provenance to its draft, and return that folder."""
+    config = campaign.config
     # Before the work, during which the checkout may move on.
     versions, recipe = software(), analysis_recipe(config, study)
-    machine = config.machine or Machine()
-    with (
-        StoredSource(store, machine, cores=cores, scratch=scratch, label=study.name) as source,
-        spreading_over(int(max(1, min(fitting_cores(study, cores), room_for_workers()[0])))),
-    ):
-        result = study.run(source, config.seed)
-    simulated += source.replicas_simulated
-    points = source.used()
-    provenance = {
-        **config.model_dump(mode="json", include={"seed", "store", "upstream", "machine"}),
-        "software": versions,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "particles": sum(point["particles"] for point in points),
-        "replicas_simulated": simulated,
-        "points": points,
-    }
-    draft = swap.new_draft(results / study.name)
-    write_result(draft, study, result, provenance, recipe)
+    with campaign.analysed(study) as (result, source):
+        points = source.used()
+        provenance = {
+            **config.model_dump(mode="json", include={"seed", "store", "upstream", "machine"}),
+            "software": versions,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "particles": sum(point["particles"] for point in points),
+            "replicas_simulated": source.replicas_simulated,
+            "fits": dict(source.fits),
+            "points": points,
+        }
+        draft = swap.new_draft(Path(config.results, study.name))
+        write_result(draft, study, result, provenance, recipe)
     main = main_estimates(result.estimates)
     doubtful = sum(not estimate.cause.is_finding for estimate in main)
+    reused = source.fits["reused"]
     log.info(
-        "wrote %d estimates%s from %s replicas, %s of them new",
+        "wrote %d estimates%s from %s replicas, %s of them new%s",
         len(result.estimates),
         f" ({doubtful} of the {len(main)} main ones in doubt)" if doubtful else "",
         f"{sum(point['replicas'] for point in points):,}",
-        f"{simulated:,}",
+        f"{source.replicas_simulated:,}",
+        f"; reused {reused:,} of {source.fits.total():,} fits" if reused else "",
     )
     return draft
 
@@ -109,4 +106,23 @@ def report(config: Config) -> None:
     recipe = report_recipe(manifests)
     write_report(outputs, results / REPORT)
     write_manifest(results / REPORT_MANIFEST, {"report": Part.of(recipe, results, [REPORT])})
+    (results / EARLIER_REPORT).unlink(missing_ok=True)
     log.info("wrote %s", results / REPORT)
+
+
+def report_finished(config: Config) -> None:
+    """Gather the studies that are current in one page, which names the others."""
+    from ballistic.report.page import write_report
+
+    results = Path(config.results)
+    unfinished = find_needs(config, results).studies
+    names = [study.name for study in config.studies if study.name not in unfinished]
+    if not names:
+        return
+    if (results / REPORT_MANIFEST).exists() or not (results / EARLIER_REPORT).exists():
+        with suppress(FileNotFoundError):
+            shutil.copyfile(results / REPORT, results / EARLIER_REPORT)
+    (results / REPORT_MANIFEST).unlink(missing_ok=True)
+    outputs = [read_output(results / name) for name in names]
+    write_report(outputs, results / REPORT, unfinished=list(unfinished))
+    log.info("wrote %s, with %d of %d studies", results / REPORT, len(names), len(config.studies))

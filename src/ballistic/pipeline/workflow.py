@@ -16,14 +16,15 @@ from typing import Any, Self
 
 from ballistic.config import Config, load_config, load_machine, parse_config
 from ballistic.errors import BallisticError, InputError
-from ballistic.pipeline.currency import PACKAGE, REPORT, find_needs
+from ballistic.pipeline.currency import REPORT, find_needs
 from ballistic.pipeline.ownership import claim, lead
 from ballistic.pipeline.receipts import Receipts
-from ballistic.studies import Study
-from ballistic.studies.kinds.curves import CurvesStudy
+from ballistic.pipeline.serving import start_server, stop_servers
+from ballistic.studies.grid import ModelGrid
 from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, swap
 from ballistic.studies.outputs.layout import STATE
 from ballistic.studies.outputs.manifest import MANIFEST, digest, write_json
+from ballistic.surroundings.code import PACKAGE
 from ballistic.surroundings.failures import check_folder, explain
 from ballistic.surroundings.settings import plain_variables, set_variables
 
@@ -44,10 +45,9 @@ RULES = {
     "mean-field": "solve_mean_field",
     "spacetime": "trace_world_lines",
 }
-# With fewer points than this, a process costs more to start than it saves.
-POINTS_PER_CORE = 16
 _HANDED_ON = "ballistic-checked-config.json"
 _OVERRIDES = ("seed", "results", "store")
+_FROM_THE_COMMAND = ("start", "force", "receipts", "cores")
 _RECORDS = Path(".snakemake")
 _YEAR_2200 = 7.26e9
 
@@ -75,12 +75,6 @@ def load_run_config(path: str | Path, machine: str | Path | None = None) -> Conf
     return config.model_copy(update={"machine": load_machine(machine)})
 
 
-def fitting_cores(study: Study, cores: int) -> int:
-    """Return how many of `cores` the fits of a study can keep busy."""
-    points = math.prod(map(len, study.axes().values())) if isinstance(study, CurvesStudy) else 1
-    return max(1, min(cores, points // POINTS_PER_CORE))
-
-
 def analysis_rules(config: Config) -> dict[str, str]:
     """Name the rule for each kind: ours, and those of a user's own that the config has."""
     own = dict.fromkeys(study.kind for study in config.studies if study.kind not in RULES)
@@ -92,6 +86,7 @@ class Run:
 
     The config's relative paths begin at `start`, if that is not Snakemake's working folder.
     With `force`, every study is out of date. Whoever gives `receipts` removes them.
+    `cores` stands for Snakemake's own, where those count waiting jobs too.
     """
 
     def __init__(
@@ -101,6 +96,7 @@ class Run:
         *,
         force: bool = False,
         receipts: Receipts | None = None,
+        cores: int | None = None,
     ) -> None:
         self.config = config
         self.rules = analysis_rules(config)
@@ -111,6 +107,9 @@ class Run:
         self._receipts = receipts or _new_receipts()
         self._asked: set[str] = set()
         self._to_simulate: set[str] = set()
+        self._edited = {name for name, need in self._needs.studies.items() if need.edited}
+        self._reports = False
+        self._cores = cores
         # Snakemake would read some names as patterns, so its logs go through a link.
         self._logs = self._receipts.folder / "results"
         self._logs.symlink_to(self._results.absolute())
@@ -132,7 +131,7 @@ class Run:
     def from_snakemake(cls, files: Sequence[Path], keys: Mapping[str, Any], default: Path) -> Self:
         """Read what ``--configfile`` and ``--config`` name; `default` only if they name no file."""
         with _exit_on_error():
-            for key in set(keys) - {"file", "machine", "start", "force", "receipts", *_OVERRIDES}:
+            for key in set(keys) - {"file", "machine", *_OVERRIDES, *_FROM_THE_COMMAND}:
                 raise InputError(
                     f"--config {key} is unknown; it takes file, machine, {', '.join(_OVERRIDES)}"
                 )
@@ -146,10 +145,11 @@ class Run:
             with chdir(start):
                 config = _load_with_overrides(path, keys)
             receipts = Receipts(Path(keys["receipts"])) if "receipts" in keys else None
-            return cls(config, start, force=bool(keys.get("force")), receipts=receipts)
+            force, cores = bool(keys.get("force")), keys.get("cores")
+            return cls(config, start, force=force, receipts=receipts, cores=cores)
 
-    def begin(self, *, conda: bool = False) -> None:
-        """Claim the results folder, and hand the steps a config that later edits cannot touch.
+    def begin(self, cores: int = 1, *, conda: bool = False) -> None:
+        """Claim the results folder, and start the server with a config that edits cannot touch.
 
         With `conda`, the steps run this package on the Python of their rule's environment.
         """
@@ -164,7 +164,16 @@ class Run:
             for name in {*self._studies, *swap.names_aside(self._results)}:
                 swap.tidy(self._results / name)
             write_json(state / SNAPSHOT, settings)
-            write_json(self._receipts.orders, {"config": settings, "simulate": wanted})
+            is_local = self.config.machine is None or self.config.machine.cluster == "local"
+            orders = {
+                "config": settings,
+                "cores": self._cores or cores,
+                "simulate": wanted,
+                "edited": sorted(self._edited),
+                "report": self._reports,
+                "local_workers": is_local and bool(wanted),
+            }
+            write_json(self._receipts.orders, orders)
             os.utime(self._overdue, (1, 1))  # Snakemake fails a job whose input is the newer
             path = str(_package_alone()) if conda else os.getenv("PYTHONPATH", "")
         lead(self._receipts.orders.absolute())
@@ -176,9 +185,16 @@ class Run:
             BALLISTIC_RECEIPTS=str(self._receipts.folder.absolute()),
             BALLISTIC_OWNER=str(os.getpid()),
         )
+        with _exit_on_error():
+            start_server(self._receipts, as_first_job=conda)
+
+    def stop(self) -> None:
+        """End the server."""
+        stop_servers()
 
     def finish(self) -> None:
         """Publish the studies that were analysed, and that Snakemake was told not to draw."""
+        self.stop()
         for name in self._studies:
             if (swap.draft_of(self._results / name) / MANIFEST).exists():
                 swap.publish(self._results / name)
@@ -199,14 +215,25 @@ class Run:
         """Return a pattern for the names of the studies of one kind."""
         return _one_of(name for name, study in self._studies.items() if study.kind == kind)
 
-    def simulated(self, study: str, flags: Any) -> list[str]:
-        """Return the input of a study's analysis. Only studies that ask are simulated."""
+    def to_analyse(self, study: str, flags: Any) -> list[str]:
+        """Return the inputs of a study's analysis. Only studies that ask are simulated."""
         self._asked.add(study)
         forced = self.forced(study, flags)
-        if not forced and study not in self._needs.to_analyse():
-            return []
-        self._to_simulate.add(study)
-        return [self.receipt("simulate"), *forced]
+        if forced or study in self._needs.to_analyse():
+            self._to_simulate.add(study)
+        if forced or flags.forcerun:
+            self._edited.discard(study)
+        return forced
+
+    def to_report(self, flags: Any) -> list[str]:
+        """Return the inputs of the report, beside the figures."""
+        self._reports = True
+        return [*self.forced(REPORT, flags), *self._simulation(self._studies, flags)]
+
+    def _simulation(self, names: Iterable[str], flags: Any) -> list[str]:
+        stale = set(self._needs.to_analyse())
+        needed = any(name in stale or self.forced(name, flags) for name in names)
+        return [self.receipt("simulate")] if needed else []
 
     def forced(self, name: str, flags: Any) -> list[str]:
         """Return a newer input if Snakemake's `flags` force a study, or a file, of the results."""
@@ -215,9 +242,13 @@ class Run:
         everything = flags.forceall or "simulate" in flags.forcerun
         return [str(self._overdue)] if everything or name in tops else []
 
-    def fitting_cores(self, wildcards: Any, cores: int) -> int:
-        """Return the threads for the analysis of a study."""
-        return fitting_cores(self._studies[wildcards.study], cores)
+    def priority(self, name: str) -> int:
+        """Return a priority below 1000, which is higher for a study that looks smaller."""
+        study = self._studies[name]
+        points = math.prod(map(len, study.axes().values())) if isinstance(study, ModelGrid) else 1
+        particles = getattr(study, "particles", None)
+        size = points * (particles if isinstance(particles, int | float) else 1e9)
+        return max(0, 999 - round(10 * math.log(1 + size)))
 
     def target_files(self) -> str:
         """Return a pattern for the files that may be named as targets."""
@@ -232,12 +263,13 @@ class Run:
         }
         return _one_of("" if folder == "." else f"{folder}/" for folder in folders) + _one_of(names)
 
-    def makers_of(self, wildcards: Any) -> list[str]:
+    def makers_of(self, file: str, flags: Any) -> list[str]:
         """Return the inputs for one of the `target_files`, with a newer one if it is stale."""
-        top, *below = Path(os.path.relpath(wildcards.file, self._results)).parts
-        maker = self.receipt("draw", top) if below else self.receipt("report")
+        top, *below = Path(os.path.relpath(file, self._results)).parts
+        makers = [self.receipt("draw", top) if below else self.receipt("report")]
+        makers += self._simulation([top] if below else [], flags)
         stale = top in self._needs.studies if below else self._needs.report
-        return [maker, str(self._overdue)] if stale else [maker]
+        return [*makers, str(self._overdue)] if stale else makers
 
 
 def _load_with_overrides(path: str | Path, keys: Mapping[str, Any]) -> Config:

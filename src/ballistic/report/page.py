@@ -30,7 +30,9 @@ URGENCY = (Verdict.DISAGREES, Verdict.UNDECIDED, Verdict.AGREES)
 VERDICTS = re.compile(r'<script type="application/json" id="verdicts">(.*?)</script>', re.DOTALL)
 
 
-def write_report(outputs: Sequence[StudyOutput], path: str | PathLike[str]) -> None:
+def write_report(
+    outputs: Sequence[StudyOutput], path: str | PathLike[str], *, unfinished: Sequence[str] = ()
+) -> None:
     """Write the report of some studies: their answers, the paper's claims, then each in full.
 
     Parameters
@@ -39,9 +41,11 @@ def write_report(outputs: Sequence[StudyOutput], path: str | PathLike[str]) -> N
         Studies as `ballistic.studies.outputs.read_output` gives them, with their figures drawn.
     path
         The HTML file, which is replaced in one step.
+    unfinished
+        The names of the run's other studies, which the page says that it lacks.
     """
     target = Path(path)
-    page = _render(outputs)
+    page = _render(outputs, unfinished)
     target.parent.mkdir(parents=True, exist_ok=True)
     replace_file(target, page.encode())
 
@@ -59,7 +63,7 @@ def read_verdicts(path: str | PathLike[str]) -> list[dict[str, Any]]:
     return json.loads(found[1])
 
 
-def _render(outputs: Sequence[StudyOutput]) -> str:
+def _render(outputs: Sequence[StudyOutput], unfinished: Sequence[str] = ()) -> str:
     findings = all_findings(outputs)
     tally = Counter(one.verdict for one in findings if one.claim.standing is Standing.CLAIM)
     pngs = {
@@ -76,6 +80,7 @@ def _render(outputs: Sequence[StudyOutput]) -> str:
             describe_study(output, images, picker)
             for output, picker in zip(outputs, _pickers(outputs), strict=True)
         ],
+        unfinished=unfinished,
         style=_asset("report.css"),
         script=_asset("phases.js") + _asset("report.js"),
     )

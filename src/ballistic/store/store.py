@@ -79,6 +79,12 @@ class Store:
         stored = self._stored(point for point, _ in wanted)
         return [gaps(stored[point], range(replicas)) for point, replicas in wanted]
 
+    def batch_ids(self, point_ids: Iterable[str]) -> set[str]:
+        """Return the ids of the batches of some points. Opens no batch."""
+        wanted = set(point_ids)
+        listings = (shelf.names(wanted) for shelf in self._shelves)
+        return {name.id for names in listings for point in wanted for name in names.get(point, ())}
+
     def write(self, point: Point, counts: xr.Dataset) -> str:
         """Store what `sample_replicas` gave for `point` as one batch, and return its id."""
         batch = Batch.of(point, counts, stamp())

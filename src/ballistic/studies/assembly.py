@@ -1,6 +1,9 @@
 """From results at the points of a grid to a study's datasets and rows."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,16 +13,18 @@ from ballistic import theory
 from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.analysis.pairs import Rows
 from ballistic.analysis.text import describe
-from ballistic.sampling import Model
-from ballistic.studies.base import OK, Estimate
+from ballistic.compute.source import Fit
+from ballistic.sampling import Model, Request
+from ballistic.studies.base import OK, Estimate, Source
 from ballistic.studies.grid import GridPoint
+from ballistic.studies.parts import TEXT, Layout, Part, pack, unpack
 
 IMPOSSIBLE = Status("impossible: the fractions or chances add up to more than 1", Cause.IMPOSSIBLE)
 NO_EXACT_POINT = Status(
     "no transition in range: the exact solution has none there", Cause.NO_TRANSITION
 )
-# NumPy's kinds of array that hold text.
-TEXT = "OU"
+#: The estimates at one point, and its part of each dataset.
+PointResult = tuple[Sequence[Estimate], Mapping[str, xr.Dataset]]
 
 
 def impossible(point: GridPoint) -> Estimate:
@@ -28,59 +33,102 @@ def impossible(point: GridPoint) -> Estimate:
 
 
 def each_point(
+    source: Source,
     grid: Sequence[GridPoint],
-    fetched: Iterator[xr.Dataset],
-    curves: Callable[[xr.Dataset, Model], xr.Dataset],
-    estimates: Callable[[xr.Dataset, Model], Rows],
-) -> tuple[list[Estimate], list[xr.Dataset | None]]:
-    """Return all estimates and each point's curves. `fetched` skips the impossible points."""
+    requests: Sequence[Request],
+    analyse: Callable[[GridPoint, list[xr.Dataset]], PointResult],
+) -> tuple[list[Estimate], dict[str, list[Part | None]]]:
+    """Analyse each point on its own. Return all estimates, and the parts of each dataset.
+
+    Each possible point has an equal number of the `requests`, in order. A source that has a method
+    `map` calls `analyse` on the workers, and only for points that it has not analysed before. So
+    `analyse` must be picklable, and must not hold the grid.
+    """
+    possible = [point for point in grid if point.model]
+    each = len(requests) // len(possible)
+    fits = [
+        Fit(partial(_packed, analyse, point), requests[k * each : (k + 1) * each])
+        for k, point in enumerate(possible)
+    ]
+    if spread := getattr(source, "map", None):
+        answers = spread(fits)
+    else:
+        counts = source.fetch(requests)
+        answers = (fit.function(list(islice(counts, each))) for fit in fits)
+    found = deque(map(unpack, answers))
     rows: list[Estimate] = []
-    parts: list[xr.Dataset | None] = []
+    parts: dict[str, list[Part | None]] = {name: [] for name in found[0][1]}
     for point in grid:
-        if point.model is None:
-            rows.append(impossible(point))
-            parts.append(None)
-            continue
-        counts = next(fetched)
-        for quantity, found, subject in estimates(counts, point.model):
-            rows.append(Estimate.of(quantity, found, point.parameters | subject))
-        parts.append(curves(counts, point.model))
+        estimates, own = found.popleft() if point.model else ([impossible(point)], {})
+        rows += estimates
+        for name, joined in parts.items():
+            joined.append(own.get(name))
     return rows, parts
 
 
-def on_grid(axes: Mapping[str, Sequence[Any]], parts: Sequence[xr.Dataset | None]) -> xr.Dataset:
-    """Join one Dataset per point, the last axis varying fastest, with NaN or "" for None.
+def _packed(
+    analyse: Callable[[GridPoint, list[xr.Dataset]], PointResult],
+    point: GridPoint,
+    counts: list[xr.Dataset],
+) -> bytes:
+    return pack(*analyse(point, counts))
+
+
+def curves_and_rows(
+    curves: Callable[[xr.Dataset, Model], xr.Dataset],
+    estimates: Callable[[xr.Dataset, Model], Rows],
+    point: GridPoint,
+    counts: list[xr.Dataset],
+) -> PointResult:
+    """Analyse a point of one request by two functions, as the dataset ``curves`` and estimates."""
+    assert point.model
+    rows = [
+        Estimate.of(quantity, found, point.parameters | subject)
+        for quantity, found, subject in estimates(counts[0], point.model)
+    ]
+    return rows, {"curves": curves(counts[0], point.model)}
+
+
+def on_grid(
+    axes: Mapping[str, Sequence[Any]], parts: Sequence[xr.Dataset | Part | None]
+) -> xr.Dataset:
+    """Join one part per point, the last axis varying fastest, with NaN or "" for None.
 
     The parts have the same variables. Labels that only some have are filled with NaN too.
     """
-    present = [part for part in parts if part is not None]
-    labels = {
-        dim: _union([part[dim].to_numpy() for part in present])
-        for dim in (present[0].dims if present else ())
-    }
+    alike: dict[str, dict[int, Part]] = defaultdict(dict)
+    for index, given in enumerate(parts):
+        if given is not None:
+            part = given if isinstance(given, Part) else Part.of(given)
+            alike[part.layout][index] = part
+    layouts = [Layout.parse(text) for text in alike]
+    first = layouts[0] if layouts else Layout({}, {})
+    labels = {dim: _union([layout.labels[dim] for layout in layouts]) for dim in first.labels}
     places = {dim: {label: k for k, label in enumerate(labels[dim].tolist())} for dim in labels}
     joined = {
         name: np.full(
-            (len(parts), *(len(labels[dim]) for dim in variable.dims)),
-            "" if variable.dtype.kind in TEXT else np.nan,
-            dtype=object if variable.dtype.kind in TEXT else float,
+            (len(parts), *(len(labels[dim]) for dim in slot.dims)),
+            "" if slot.is_text else np.nan,
+            dtype=object if slot.is_text else float,
         )
-        for name, variable in (present[0].data_vars.items() if present else ())
+        for name, slot in first.slots.items()
     }
-    for index, part in enumerate(parts):
-        if part is not None:
-            at = {dim: [places[dim][x] for x in part[dim].to_numpy().tolist()] for dim in labels}
-            for name, array in joined.items():
-                variable = part.variables[name]
-                cells = np.ix_(*(np.array(at[dim], int) for dim in variable.dims))
-                array[index, ...][cells] = variable.values[()]
+    for layout, group in zip(layouts, alike.values(), strict=True):
+        at = {dim: [places[dim][x] for x in layout.labels[dim].tolist()] for dim in labels}
+        numbers = np.stack([part.numbers for part in group.values()])
+        texts = np.array([part.texts for part in group.values()], dtype=object)
+        for name, array in joined.items():
+            slot = layout.slots[name]
+            indices = [np.array(some, int) for some in (list(group), *map(at.get, slot.dims))]
+            values = (texts if slot.is_text else numbers)[:, slot.place]
+            array[np.ix_(*indices)] = values.reshape([len(some) for some in indices])
     shape = tuple(map(len, axes.values()))
     return describe(
         xr.Dataset(
             {
-                name: ((*axes, *like.dims), array.reshape(shape + array.shape[1:]), like.attrs)
+                name: ((*axes, *slot.dims), array.reshape(shape + array.shape[1:]), slot.attrs)
                 for name, array in joined.items()
-                for like in [present[0].variables[name]]
+                for slot in [first.slots[name]]
             },
             coords={**{name: np.array(values) for name, values in axes.items()}, **labels},
         )

@@ -92,6 +92,9 @@ class Study(Settings):
 
     #: Whether `run` decides what to sample from what it has seen.
     adaptive: ClassVar[bool] = False
+    #: Whether `run` leaves all fitting to `assembly.each_point`, which spreads it over the workers.
+    #: If not, one worker calls `run`.
+    pointwise: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

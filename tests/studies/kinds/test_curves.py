@@ -7,7 +7,6 @@ from ballistic.report.figures.curves import draw
 from ballistic.report.plates import save_plates
 from ballistic.studies import InProcess, study_class
 from ballistic.studies.outputs import read_output, write_result
-from ballistic.studies.spreading import spreading_over
 
 
 def run(**settings):
@@ -123,12 +122,3 @@ def test_a_grid_of_curves_follows_the_sweep_on_shared_axes():
         f"$p_0$ = {p0}, $p_1$ = {p1}" for p1 in (0.2, 0.1) for p0 in (0.1, 0.2, 0.3)
     ]
     assert len({axes.get_ylim() for axes in figure.axes}) == 1
-
-
-def test_fits_spread_over_two_cores_equal_those_on_one():
-    settings = {"p0": [0.1, 0.7], "p1": [0.1, 0.4], "epsilon": 0.5}
-    with spreading_over(2):
-        spread = run(**settings)[1]
-    alone = run(**settings)[1]
-    assert repr(spread.estimates) == repr(alone.estimates)
-    xr.testing.assert_identical(spread.datasets["fits"], alone.datasets["fits"])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import partial
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -14,6 +15,8 @@ from ballistic.studies.values import Particles, Time
 
 class CollisionsStudy(ModelSettings, Study):
     """The numbers, rates and shares of the collisions of each pair of species, against time."""
+
+    pointwise: ClassVar[bool] = True
 
     kind: Literal["collisions"] = "collisions"
     particles: Particles = Field(
@@ -35,9 +38,9 @@ class CollisionsStudy(ModelSettings, Study):
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.analysis.collisions import DESCRIPTIONS, collision_curves, collision_shares
         from ballistic.analysis.text import describe
-        from ballistic.studies.assembly import each_point, on_grid
+        from ballistic.studies.assembly import curves_and_rows, each_point, on_grid
 
-        fetched, cases = source.fetch(self.requests(seed)), self.grid()
-        rows, parts = each_point(cases, fetched, collision_curves, collision_shares)
-        joined = describe(on_grid(self.axes(), parts), DESCRIPTIONS)
+        analyse = partial(curves_and_rows, collision_curves, collision_shares)
+        rows, parts = each_point(source, self.grid(), self.requests(seed), analyse)
+        joined = describe(on_grid(self.axes(), parts["curves"]), DESCRIPTIONS)
         return StudyResult(rows, {"collisions": joined})

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from functools import partial
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -17,6 +18,8 @@ from ballistic.studies.values import Particles, Sweep, Time, sweep_of, sweep_val
 
 class CorrelationsStudy(ModelSettings, Study):
     """The gaps between neighbouring survivors and g(r), in total and by pair of species."""
+
+    pointwise: ClassVar[bool] = True
 
     kind: Literal["correlations"] = "correlations"
     particles: Particles = Field(
@@ -59,9 +62,9 @@ class CorrelationsStudy(ModelSettings, Study):
             survivor_correlations,
         )
         from ballistic.analysis.text import describe
-        from ballistic.studies.assembly import each_point, on_grid
+        from ballistic.studies.assembly import curves_and_rows, each_point, on_grid
 
-        fetched = source.fetch(self.requests(seed))
-        rows, parts = each_point(self._cases(), fetched, survivor_correlations, neighbour_shares)
-        joined = on_grid({**self.axes(), "time": self._grid_times()}, parts)
+        analyse = partial(curves_and_rows, survivor_correlations, neighbour_shares)
+        rows, parts = each_point(source, self._cases(), self.requests(seed), analyse)
+        joined = on_grid({**self.axes(), "time": self._grid_times()}, parts["curves"])
         return StudyResult(rows, {"correlations": describe(joined, DESCRIPTIONS)})

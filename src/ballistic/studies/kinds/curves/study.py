@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from functools import partial
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ballistic.model import MAX_CASCADE_TIME, time_grid
 from ballistic.sampling import Model, Request
-from ballistic.studies.base import Estimate, Source, Study, StudyResult
+from ballistic.studies.base import Source, Study, StudyResult
 from ballistic.studies.grid import GridPoint
 from ballistic.studies.kinds.curves.cascades import cascade_requests
 from ballistic.studies.model_settings import ModelSettings
 from ballistic.studies.values import Method, MethodTime, Number, Particles, Window
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ballistic.analysis.fitting.result import Measured
-    from ballistic.studies.kinds.curves.decay import PointAnalysis
-
 
 class CurvesStudy(ModelSettings, Study):
     """Concentration curves, local exponents, decay exponents, amplitudes and what survives."""
+
+    pointwise: ClassVar[bool] = True
 
     kind: Literal["curves"] = "curves"
     method: Method = "stream"
@@ -71,64 +67,40 @@ class CurvesStudy(ModelSettings, Study):
         return ("curves", "fits")
 
     def requests(self, seed: int) -> list[Request]:
-        models = (point.model for point in self.grid() if point.model)
-        return [request for model in models for request in self._requests(model, seed)]
+        return self._requests(self.grid(), seed)
 
     def excess_reason(self) -> str | None:
         fixed = "a cascade's pool has a fixed size, and an error bar needs several cascades"
         return fixed if self.method == "cascade" else None
 
-    def _requests(self, model: Model, seed: int) -> list[Request]:
+    def _requests(self, grid: list[GridPoint], seed: int) -> list[Request]:
+        models = [point.model for point in grid if point.model]
         if self.method == "cascade":
-            return cascade_requests(model, self.t_max, self.particles, seed)
-        return [Request.for_particles(model.point(t_max=self.t_max, seed=seed), self.particles)]
+            triples = (cascade_requests(one, self.t_max, self.particles, seed) for one in models)
+            return [request for triple in triples for request in triple]
+        points = (model.point(t_max=self.t_max, seed=seed) for model in models)
+        return [Request.for_particles(point, self.particles) for point in points]
 
-    def _analyse(self, point: GridPoint, counts: list[xr.Dataset]) -> PointAnalysis | None:
-        from ballistic.analysis.cascade.curves import join_curves
-        from ballistic.analysis.curves import replica_curves
-        from ballistic.studies.kinds.curves.continuous import analyse_continuous
-        from ballistic.studies.kinds.curves.decay import analyse_point
+    def run(self, source: Source, seed: int) -> StudyResult:
+        from ballistic.studies.assembly import each_point, on_grid, with_velocity_coordinate
+        from ballistic.studies.kinds.curves.point import analyse_counts
 
-        if (model := point.model) is None:
-            return None
-        if self.velocity_law:
-            return analyse_continuous(
-                counts[0], point.parameters, window=self.fit_window, slope_span=self.slope_span
-            )
-        replicas = replica_curves(counts[0], model.mixture)
-        notes: dict[str, Measured] = {}
-        if self.method == "cascade":
-            replicas, notes = join_curves(replicas, counts[1], counts[2], model.mixture, self.t_max)
-        found = analyse_point(
-            replicas,
-            model,
-            point.parameters,
+        analyse = partial(
+            analyse_counts,
+            cascade_end=self.t_max if self.method == "cascade" else None,
             window=self.fit_window,
             slope_span=self.slope_span,
             mean_field=self.mean_field,
         )
-        found.estimates.extend(Estimate.rows(notes, point.parameters))
-        return found
-
-    def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.studies.assembly import impossible, on_grid, with_velocity_coordinate
-        from ballistic.studies.spreading import spread
-
-        requests, grid = self.requests(seed), self.grid()
-        counts = source.fetch(requests)
-        each = len(requests) // sum(point.mixture is not None for point in grid)
-        calls = ((point, list(islice(counts, each if point.mixture else 0))) for point in grid)
-        estimates, curves, fits = [], [], []
-        for point, found in zip(grid, spread(self._analyse, calls), strict=True):
-            estimates += found.estimates if found else [impossible(point)]
-            curves.append(found.curves if found else None)
-            fits.append(found.fits if found else None)
-        joined = on_grid(self.axes(), curves)
+        grid = self.grid()
+        estimates, parts = each_point(source, grid, self._requests(grid, seed), analyse)
+        joined = on_grid(self.axes(), parts.pop("curves"))
         if not self.velocity_law:
             joined = with_velocity_coordinate(joined)
         joined["possible"] = joined["particles"].notnull()
         joined["possible"].attrs = {
             "long_name": "whether the fractions and chances add up to 1 or less"
         }
-        fitted = on_grid(self.axes(), fits).assign(possible=joined["possible"].variable)
+        fitted = on_grid(self.axes(), parts.pop("fits"))
+        fitted["possible"] = joined["possible"].variable
         return StudyResult(estimates, {"curves": joined, "fits": fitted})

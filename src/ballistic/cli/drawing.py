@@ -1,0 +1,44 @@
+"""The steps that draw. Each has a process of its own, forked from one that is warm."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+from ballistic.cli.logs import logging_to, report_failure
+from ballistic.studies.outputs.layout import STATE
+from ballistic.surroundings.settings import hide_library_settings, load_matplotlib
+
+
+@cache
+def prepare() -> None:
+    """Do the imports, and whatever else every drawing would repeat."""
+    load_matplotlib(Path(os.environ["BALLISTIC_RESULTS"], STATE, "matplotlib"))
+    for module in "xarray", "zarr", "ballistic.report.page", "ballistic.pipeline.steps":
+        import_module(module)
+    import_module("ballistic.report.plates")
+
+
+def take_step(label: str, log: Path | None, step: Callable[[], None]) -> None:
+    """Take a step in this process, which ends with the server however that ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    hide_library_settings()
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    try:
+        with logging_to(label, log):
+            prepare()
+            step()
+    except Exception as error:
+        report_failure(label, error)
+        sys.exit(1)
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

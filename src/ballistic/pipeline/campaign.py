@@ -1,0 +1,190 @@
+"""The studies of a run on its one cluster, each analysed as soon as its own replicas are stored."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from ballistic.compute.machine import Machine
+from ballistic.compute.progress import Standing
+from ballistic.compute.simulator import Simulator
+from ballistic.compute.source import ClusterSource
+from ballistic.compute.tasks import replica_seconds
+from ballistic.config import Config
+from ballistic.pipeline.plan import announce, plan
+from ballistic.sampling import Request
+from ballistic.store import open_store
+from ballistic.studies import Study, StudyResult
+from ballistic.studies.grid import ModelGrid
+from ballistic.studies.outputs.layout import STATE
+
+log = logging.getLogger(__name__)
+
+#: In `STATE`: a file for each pointwise study, with the fits of its points.
+KEPT_FITS = "fits"
+# The head fits this many points that are stored already, which is quicker than starting a worker.
+HEAD_POINTS = 32
+# A guess at what a study that is fitted as a whole takes, to size the demand for workers.
+STUDY_SECONDS = 2
+
+
+class Campaign:
+    """A context, in which any thread may ask for a study to be simulated or analysed.
+
+    Parameters
+    ----------
+    wanted
+        The studies that will be asked for. The cluster is let go once they have results.
+    edited
+        The studies that may reuse the fits of their last run.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        cores: int,
+        wanted: Collection[str] | None = None,
+        edited: Collection[str] = (),
+    ) -> None:
+        self.config = config
+        self._state = Path(config.results) / STATE
+        self._store = open_store(config.store, upstream=config.upstream)
+        self._simulator = Simulator(
+            self._store,
+            config.machine or Machine(),
+            cores=cores,
+            scratch=self._state / "jobs",
+            label="simulate",
+        )
+        self._wanted = [s for s in config.studies if wanted is None or s.name in wanted]
+        self._unfinished = {study.name for study in self._wanted}
+        self._edited = edited
+        self._on_head = self._announce()
+        # Only the thread that holds this computes, so that a study need not be thread-safe.
+        self._turn = threading.Lock()
+        self._guard = threading.Lock()
+        self._sources: dict[str, ClusterSource] = {}
+        self._outcomes: dict[tuple[str, str], Future[Any]] = {}
+        self._driver = threading.Thread(target=self._drive, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._simulator.driven = True
+        self._driver.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._simulator.post(_stop)
+        self._driver.join()
+
+    def simulate(self, study: Study) -> None:
+        """Store all that a study needs. For a search, that takes carrying it out."""
+        if study.adaptive:
+            self._once("run", study, partial(self._run, study))
+        else:
+            requests = partial(study.requests, self.config.seed)
+            self._once("simulate", study, lambda source: source.simulate(requests()))
+
+    @contextmanager
+    def analysed(self, study: Study) -> Iterator[tuple[StudyResult, ClusterSource]]:
+        """Yield a study's result and what it has read, once. No other study computes meanwhile."""
+        try:
+            self.simulate(study)
+            results = self._once("run", study, partial(self._run, study))
+        finally:
+            self._simulator.post(partial(self._conclude, study.name))
+        with self._turn:
+            yield results.pop(), (source := self._sources[study.name])
+        source.reads.clear()
+
+    def _announce(self) -> set[str]:
+        """Say what the run costs, and return the studies that are too small to send away."""
+        try:
+            found = plan(self.config.model_copy(update={"studies": self._wanted}), replay=False)
+        except Exception:  # the study that is at fault will fail by itself, and spare the others
+            log.debug("the plan failed", exc_info=True)
+            return set()
+        for line in announce(found):
+            log.info("%s", line)
+        on_head, room = set(), HEAD_POINTS
+        for study, entry in zip(self._wanted, found["studies"], strict=True):
+            size = max(entry["points"], len(study.rows()) if isinstance(study, ModelGrid) else 1)
+            if not (study.adaptive or entry["replicas_missing"] or size > room):
+                on_head.add(study.name)
+                room -= size
+        return on_head
+
+    def _once(self, stage: str, study: Study, work: Callable[[ClusterSource], Any]) -> Any:
+        """Do a stage of a study, unless another thread has begun it. Return its outcome."""
+        ours: Future[Any] = Future()
+        with self._guard:
+            outcome = self._outcomes.setdefault((stage, study.name), ours)
+            if study.name not in self._sources:
+                self._sources[study.name] = self._new_source(study)
+        if outcome is ours:
+            source = self._sources[study.name]
+            source.share.ended = False
+            try:
+                with self._turn:
+                    outcome.set_result(work(source))
+            except BaseException as error:
+                outcome.set_exception(error)
+            source.share.ended = True
+        return outcome.result()
+
+    def _new_source(self, study: Study) -> ClusterSource:
+        source = ClusterSource(self._store, self._simulator)
+        source.share.urgent = study.adaptive
+        source.turn, source.fits_here = self._turn, study.name in self._on_head
+        source.kept, source.reuse = self._state / KEPT_FITS / study.name, study.name in self._edited
+        source.watcher = partial(self._watch, study)
+        return source
+
+    def _run(self, study: Study, source: ClusterSource) -> list[StudyResult]:
+        """Return the result in a list, from which its one reader takes it."""
+        seed = self.config.seed
+        if study.pointwise:
+            return [study.run(source, seed)]
+        try:
+            return [source.delegate(partial(_run_study, study, seed), STUDY_SECONDS)]
+        finally:
+            self._simulator.post(partial(self._simulator.progress.watch, study.name, (), 0))
+
+    def _watch(self, study: Study, standings: Sequence[Standing], fetched: list[Request]) -> None:
+        """Show where a study's searches stand."""
+        spent = sum(request.replicas * replica_seconds(request.point) for request in fetched)
+        to_come = sum(standing.seconds_to_come(spent / len(standings)) for standing in standings)
+        if fetched and (budget := study.particle_budget()):
+            affordable = budget / sum(request.particles for request in fetched)
+            to_come = min(to_come, spent * max(0, affordable - 1))
+        progress = self._simulator.progress
+        self._simulator.post(partial(progress.watch, study.name, standings, to_come))
+
+    def _conclude(self, name: str) -> None:
+        if self._unfinished == {name}:
+            self._simulator.release()
+        self._unfinished.discard(name)
+
+    def _drive(self) -> None:
+        try:
+            with suppress(_Stop):
+                while True:
+                    self._simulator.advance()
+        finally:
+            self._simulator.close()
+
+
+class _Stop(BaseException):
+    pass
+
+
+def _stop() -> None:
+    raise _Stop
+
+
+def _run_study(study: Study, seed: int, source: Any) -> StudyResult:
+    return study.run(source, seed)
