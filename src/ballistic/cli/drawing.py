@@ -13,6 +13,7 @@ from pathlib import Path
 from ballistic.cli.logs import logging_to, report_failure
 from ballistic.studies.outputs.layout import STATE
 from ballistic.surroundings.settings import hide_library_settings, load_matplotlib
+from ballistic.surroundings.streams import forgiving_streams
 
 
 @cache
@@ -29,13 +30,14 @@ def take_step(label: str, log: Path | None, step: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     hide_library_settings()
     threading.Thread(target=_follow_parent, daemon=True).start()
-    try:
-        with logging_to(label, log):
-            prepare()
-            step()
-    except Exception as error:
-        report_failure(label, error)
-        sys.exit(1)
+    with forgiving_streams():
+        try:
+            with logging_to(label, log):
+                prepare()
+                step()
+        except Exception as error:
+            report_failure(label, error)
+            sys.exit(1)
 
 
 def _follow_parent() -> None:
