@@ -14,6 +14,7 @@ NAMES = (
     "cascade",
     "pool_bias",
     "pipeline",
+    "runs",
     "store_scaling",
 )
 

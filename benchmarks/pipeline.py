@@ -93,21 +93,6 @@ def time_commands(folder: Path) -> None:
         print(f"{name}: {elapsed:.2f} s (target {target} s)")
 
 
-def time_tiny_studies(folder: Path) -> None:
-    """Print what twelve studies cost against one, where neither has much to simulate."""
-    tiny = {"kind": "curves", "particles": 1e6, "t_max": 256}
-    elapsed = {}
-    for count in 1, 12:
-        studies = [{"name": f"tiny-{k}", "p0": (k + 1) / 40, **tiny} for k in range(count)]
-        config = {"results": f"tiny-{count}", "studies": studies}
-        (folder / "tiny.yaml").write_text(json.dumps(config))
-        elapsed[count] = command(folder, "run", "tiny.yaml", "--cores", str(CORES))
-    print(
-        f"Twelve tiny studies: {elapsed[12]:.1f} s, {elapsed[12] / elapsed[1]:.2f} times the "
-        f"{elapsed[1]:.1f} s of one (target 4)"
-    )
-
-
 def scheduler_cost(folder: Path, tasks: int) -> float:
     """Return the CPU time per task of the process that holds the client and the scheduler."""
     # The task travels with a real payload, but its piece is left out of the call.
@@ -164,7 +149,6 @@ def main(seconds: float = 60) -> None:
         folder = Path(name)
         rate = time_sweep(folder, seconds)
         time_commands(folder)
-        time_tiny_studies(folder)
         time_overheads(folder, rate, tasks=max(50, round(8 * seconds)))
 
 
