@@ -19,6 +19,7 @@ def hide(bench, monkeypatch):
         return SimpleNamespace(
             threads=1,
             expected=1,
+            waiting_reason=None,
             submit=lambda work, ended: ended(pickle.loads(pickle.dumps(work))(), None),
             **dict.fromkeys(("tend", "rest", "close"), lambda *_: None),
         )

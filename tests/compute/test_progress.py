@@ -3,46 +3,54 @@ import logging
 import math
 
 from ballistic.compute import progress
+from ballistic.compute.costs import Costs, Measurement
 from ballistic.compute.progress import Progress, Standing
 from ballistic.compute.tasks import Piece
 from ballistic.model import Mixture
 from ballistic.sampling import make_point
 
 POINT = make_point(Mixture.symmetric().distribution, t_max=1, seed=1)
-HALF = Piece(POINT, range(round(600 / Piece(POINT, range(1)).seconds) - 1))
+HALF = Piece(POINT, range(5000))
 
 
-def get_halfway(pace=1):
-    """Start on 20 core-minutes of work, for two workers."""
-    meter = Progress("sweep", workers=2)
-    meter.add([HALF, HALF])
-    meter.show(workers=0)
-    meter.advance([HALF], pace * HALF.seconds)
-    meter.watch("edge", [Standing("p1", 0.35748, 0.00152, 1e-3, done=False)], 0)
-    meter.show(workers=2)
+def get_halfway(to_come=0):
+    """Start on 20 core-minutes of work, for two workers, which take twice what was guessed."""
+    costs = Costs()
+    meter = Progress("sweep", costs)
+    meter.studies = 1, 3
+    meter.show(0, 1200, reason="Priority")
+    meter.show(2, 1200)
+    costs.record(POINT, Measurement(300, 600, 600, 0))
+    meter.advance([HALF], 600)
+    meter.watch("edge", [Standing("p1", 0.35748, 0.00152, 1e-3, done=False)], to_come)
+    meter.show(2, 600)
+    meter.show(2, fits=7)
     meter.close()
 
 
-def test_a_terminal_gets_a_bar_with_time_left_from_the_start_and_each_search(monkeypatch):
+def test_a_terminal_gets_a_bar_with_time_left_once_workers_come_and_each_search(monkeypatch):
     terminal = io.StringIO()
     terminal.isatty = lambda: True
     monkeypatch.setattr("sys.stderr", terminal)
     get_halfway()
     for text in (
-        "waiting for workers, 10:00 left",
+        "\rwaiting for workers (Priority), 1 of 3 studies done",
+        "2 workers, roughly 10:00 left",
         "\rsweep  50%|",
         "particles/s, 05:00 left",
+        "\rfitting on 2 workers, 7 tasks left, 1 of 3",
         "edge: p1 = 0.3575(15), error 0.0015, tolerance 0.001",
     ):
         assert text in terminal.getvalue()
 
 
-def test_a_log_gets_plain_lines_and_slow_tasks_lengthen_the_time_left(monkeypatch, caplog, capsys):
+def test_a_log_gets_plain_lines_and_a_search_goes_by_the_measured_pace(monkeypatch, caplog, capsys):
     monkeypatch.setattr(progress, "LINE_SECONDS", 0)
     with caplog.at_level(logging.INFO):
-        get_halfway(pace=2)
-    for text in "50%, 2 workers", "09:51 left", "p1 = 0.3575(15)", f"{len(HALF.replicas):,} repl":
+        get_halfway(to_come=300)
+    for text in "33%, 2 workers", "s, roughly 10:00 left", "p1 = 0.3575(15)", "5,000 replicas":
         assert text in caplog.text
+    assert "fitting" not in caplog.text
     assert capsys.readouterr().err == ""
 
 

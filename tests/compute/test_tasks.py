@@ -1,10 +1,12 @@
 import heapq
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ballistic.compute import tasks
-from ballistic.compute.tasks import Backlog, Piece, largest_requests
+from ballistic.compute.costs import Costs, Measurement
+from ballistic.compute.tasks import Backlog, Piece, largest_requests, split_task
 from ballistic.model import Mixture
 from ballistic.sampling import Request, make_point
 
@@ -13,10 +15,14 @@ def point(seed, t_max=100):
     return make_point(Mixture.symmetric(p0=0.25).distribution, t_max=t_max, seed=seed)
 
 
-def drain(pieces, workers, longest=30):
-    backlog = Backlog(pieces, longest=longest)
+def drain(pieces, workers, longest=30, pace=1):
+    costs = Costs()
+    backlog = Backlog(pieces, longest=longest, costs=costs)
     while backlog:
-        yield backlog.take(workers)
+        yield (task := backlog.take(workers))
+        for piece in task:
+            seconds = pace * piece.seconds
+            costs.record(piece.point, Measurement(piece.seconds, seconds, seconds, 0))
 
 
 @given(
@@ -57,6 +63,32 @@ def test_small_points_share_tasks_and_stay_whole():
     handed = list(drain([Piece(point(seed), range(8)) for seed in range(2000)], workers=2))
     assert len(handed) < 50
     assert sum(map(len, handed)) == 2000
+
+
+@pytest.mark.parametrize("pace", [0.1, 100])
+def test_the_first_task_is_small_and_the_next_suits_what_it_took(pace):
+    handed = drain([Piece(point(1, 2e5), range(10**6))], workers=2, pace=pace)
+    (first,), (second,) = next(handed), next(handed)
+    assert first.seconds <= tasks.MIN_TASK_SECONDS
+    assert 15 < pace * second.seconds <= 30
+
+
+@given(st.lists(st.integers(0, 40), min_size=1, max_size=30))
+def test_what_a_worker_hands_back_is_as_if_it_had_never_left(stops):
+    pieces = [Piece(point(seed), range(3, 200)) for seed in range(4)]
+    backlog, stored = Backlog(pieces, longest=30), []
+    for stop in stops:
+        task = backlog.take(workers=2)
+        done, left = split_task(task, [stop])
+        stored += done
+        backlog.put_back(left)
+        if not backlog:
+            break
+    for piece in pieces:
+        parts = [one.replicas for one in stored + backlog.pieces if one.point == piece.point]
+        assert [replica for part in parts for replica in part] == list(piece.replicas)
+    assert len(backlog.pieces) == len({piece.point for piece in backlog.pieces})
+    assert backlog.seconds == pytest.approx(Backlog(backlog.pieces, longest=30).seconds)
 
 
 def test_a_batch_of_quick_replicas_fits_in_memory():

@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 from ballistic.compute import routines, simulator
+from ballistic.compute.costs import Measurement
 from ballistic.compute.machine import Machine
 from ballistic.compute.orders import Call, Share, WorkerGone
 from ballistic.compute.simulator import Simulator
@@ -59,26 +60,28 @@ def cluster(monkeypatch):
 
     A fit that is meant for a worker in `gone` is lost, with all that was paused there.
     """
-    cluster = SimpleNamespace(starts=0, threads=2, expected=2, tasks=[], cursed=set(), gone=())
+    cluster = SimpleNamespace(starts=0, threads=2, expected=2, simulated=0, cursed=set(), gone=())
 
     def submit(work, ended, *, name="simulate", worker=None):
         if worker in cluster.gone:
             routines.abandon(work.args[0])
             return ended(None, WorkerGone(worker))
         if name == "simulate":
-            cluster.tasks.append(task := work.args[1])
+            task = work.args[1]
             if any(cluster.cursed & set(piece.point.distribution.fractions) for piece in task):
                 return ended(None, BallisticError("cursed"))
         answer = pickle.loads(pickle.dumps(work))()
         if name == "fit":
             answer.worker = "the worker"
+        else:
+            cluster.simulated += sum(batch.replicas for batch in answer)
         return ended(answer, None)
 
     def start(_):
         cluster.starts += 1
         return cluster
 
-    cluster.submit = submit
+    cluster.submit, cluster.waiting_reason = submit, None
     cluster.tend = cluster.rest = cluster.close = lambda *_: None
     monkeypatch.setattr(Simulator, "_start", start)
     return cluster
@@ -121,8 +124,7 @@ def test_studies_share_one_cluster_and_no_replica_is_simulated_twice(cluster, tm
     )
     outcomes = carry_out(config)
     assert [outcome.error for outcome in outcomes.values()] == 4 * [None]
-    simulated = sum(len(piece.replicas) for task in cluster.tasks for piece in task)
-    assert simulated == sum(o.new for o in outcomes.values()) == 8 + 11 + 11 + 6
+    assert cluster.simulated == sum(o.new for o in outcomes.values()) == 8 + 11 + 11 + 6
     assert cluster.starts == 1
     assert plan(config)["replicas_missing"] == 0
     carry_out(configure(tmp_path, *config.studies[:2]))
@@ -142,10 +144,13 @@ def held(cluster, tmp_path):
 
     def finish():
         work, ended = running.pop(0)
-        ended(None, None)
+        task = work.args[1] if hasattr(work, "args") else ()
+        ended(
+            [Measurement(p.seconds, p.seconds, p.seconds, 0, len(p.replicas)) for p in task], None
+        )
         held.post(lambda: None)
         held.advance()
-        return work.args[1] if hasattr(work, "args") else work
+        return task or work
 
     cluster.threads = cluster.expected = 1
     cluster.submit = lambda work, ended, **_: running.append((work, ended))
@@ -163,8 +168,9 @@ def test_an_urgent_order_overtakes_a_sweep_of_its_size(held):
 def test_a_small_study_overtakes_a_huge_one_even_at_a_point_that_they_share(held):
     held.place(pieces(0.1, 10**7), Share())
     held.advance()
+    held.finish()  # the first task is small anyway
     small = Share()
-    order = held.place([*pieces(0.1, 8), *pieces(0.2, 8)], small)
+    order = held.place([*pieces(0.1, 1000), *pieces(0.2, 8)], small)
     (long,) = held.finish()
     assert held.finish() == pieces(0.2, 8)
     assert order.ended.is_set()

@@ -1,8 +1,12 @@
+from dataclasses import replace
 from typing import ClassVar
 
 import pytest
 
-from ballistic.config import Config
+from ballistic.cli import main
+from ballistic.compute import trials
+from ballistic.compute.costs import Measurement
+from ballistic.config import Config, parse_config
 from ballistic.model import Mixture
 from ballistic.pipeline.plan import plan
 from ballistic.sampling import Request, make_point, sample_replicas
@@ -95,3 +99,52 @@ def test_the_size_is_estimated_within_a_factor_of_two(store, tmp_path):
     fill(store, 0.25, 100)
     (batch,) = tmp_path.rglob("*.zip")
     assert 0.5 < found["bytes"] / batch.stat().st_size < 2
+
+
+def test_a_few_trials_spread_over_a_sweep_correct_all_of_it(store, monkeypatch):
+    tried = []
+
+    def try_in_time(points, seconds):
+        tried.extend(point.distribution.fractions[1] for point in points)
+        return [Measurement(1, 50, 50, 0) for _ in points[:-1]], "time is up"
+
+    monkeypatch.setattr(trials, "_try_in_time", try_in_time)
+    sweep = Fixed(name="sweep", replicas={k / 500: 10**4 for k in range(1, 500)})
+    config = Config(store=store.location, studies=[sweep, Fixed(name="one", replicas={0.5: 10**4})])
+    guess = plan(config)
+    assert (tried, guess["doubt"]) == ([], "no trial was run")
+    found = plan(config, trial_seconds=1)
+    assert len(tried) <= trials.MOST_TRIALS + 1
+    assert min(tried) < 0.1 < 0.9 < max(tried)
+    assert [study["doubt"] for study in found["studies"]] == ["time is up", None]
+    assert found["doubt"] == "time is up"
+    assert 40 < found["core_hours"] / guess["core_hours"] <= 50
+
+
+def test_the_command_measures_or_says_that_it_cannot_know(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (config := tmp_path / "c.yaml").write_text("studies: [{name: a, kind: curves, p0: 0.25}]")
+    assert main(["plan", "c.yaml", "--trial-seconds", "600"]) == 0
+    assert "?" not in capsys.readouterr().out
+    # No Python starts and imports numba within 30 ms.
+    for seconds, reason in ("0.03", "did not end within"), ("1e-6", "would take more than"):
+        assert main(["plan", "c.yaml", "--trial-seconds", seconds]) == 0
+        assert " s?" in (text := capsys.readouterr().out)
+        assert f"cannot know this time, and shows a guess: its trials {reason}" in text
+    assert list(tmp_path.iterdir()) == [config]
+
+
+def test_a_trial_that_fails_is_named(store, monkeypatch):
+    newer = replace(point(0.1), sampler_version=99)
+    monkeypatch.setattr(Fixed, "requests", lambda *_: [Request(newer, 8)])
+    config = Config(store=store.location, studies=[Fixed(name="a", replicas={})])
+    assert "needs version 99" in plan(config, trial_seconds=600)["doubt"]
+
+
+@pytest.mark.parametrize(("memory", "warned"), [("500MB", True), ("1GB", False)])
+def test_cascades_on_a_queue_need_their_memory(tmp_path, memory, warned):
+    study = {"name": "a", "kind": "curves", "method": "cascade", "p0": 0.25, "t_max": 1e9}
+    machine = {"cluster": "slurm", "workers": 1, "memory": memory}
+    found = plan(parse_config({"results": tmp_path, "studies": [study], "machine": machine}))
+    assert 600e6 < found["memory"] < 800e6
+    assert bool(found["memory_warning"]) == warned

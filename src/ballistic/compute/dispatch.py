@@ -36,6 +36,11 @@ class Dispatch:
         self._last_worker: float | None = None
         self._answers_arrive: bool | None = None
 
+    @property
+    def waiting_reason(self) -> str | None:
+        """Why a queue has started no job yet, in its own words."""
+        return getattr(self._cluster, "waiting_reason", None)
+
     def tend(self, seconds: float, replicas: int) -> None:
         """Keep workers coming for the work that is left, and count them."""
         machine = self._cluster.machine

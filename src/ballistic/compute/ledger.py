@@ -42,15 +42,17 @@ class Ledger(Generic[Task]):
         for piece in pieces:
             self._running.setdefault(piece.point.id, []).append((piece.replicas, task))
 
-    def end(self, pieces: Sequence[Piece], task: Task, *, stored: bool) -> None:
+    def end(self, pieces: Sequence[Piece], task: Task) -> None:
         for piece in pieces:
             point = piece.point.id
             self._running[point].remove((piece.replicas, task))
             if not self._running[point]:
                 del self._running[point]
-            if stored:
-                lacking = gaps([*self._stored.get(point, ()), piece.replicas], _ALL)
-                self._stored[point] = gaps(lacking, _ALL)
+
+    def store(self, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            lacking = gaps([*self._stored.get(piece.point.id, ()), piece.replicas], _ALL)
+            self._stored[piece.point.id] = gaps(lacking, _ALL)
 
     def forget(self, pieces: Iterable[Piece]) -> None:
         """Note that these replicas were lost, as with a damaged batch."""

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from tqdm import tqdm
 
 from ballistic.analysis.notation import concise
+from ballistic.compute.costs import Costs
 from ballistic.compute.tasks import Piece
 
 log = logging.getLogger(__name__)
 
 LINE_SECONDS = 15
 MOST_SEARCH_LINES = 12
-# The samplers' own guess at their speed counts for as much as this many seconds of measurement.
-GUESS_SECONDS = 20
 # Typical of a search to a tolerance of 10⁻³.
 SEARCH_SECONDS = 3
 
@@ -49,17 +48,14 @@ class Standing:
 
 
 class Progress:
-    """Reckons the time left from each replica's expected cost, and the pace of the tasks so far.
+    """Shows the work that is done and the time that is left. `costs` scale what searches guess."""
 
-    `workers` is how many to expect while none has arrived.
-    """
-
-    def __init__(self, label: str, workers: int) -> None:
-        self.seconds_left = 0.0
-        self.replicas_left = 0
+    def __init__(self, label: str, costs: Costs) -> None:
+        #: How many of a run's studies have their results, and how many there are.
+        self.studies = 0, 0
         self._label = label
-        self._expected_workers = workers
-        self._seconds_done = self._seconds_taken = 0.0
+        self._costs = costs
+        self._seconds_taken = 0.0
         self._replicas = self._particles = 0
         self._started: float | None = None
         self._last_task = self._last_line = -math.inf
@@ -67,57 +63,75 @@ class Progress:
         self._to_come: dict[str, float] = {}
         self._lines: list[tqdm] = []
 
-    def add(self, pieces: Sequence[Piece], sign: int = 1) -> None:
-        """Count new work or, with a `sign` of −1, work that is no longer to be done."""
-        self.seconds_left += sign * sum(piece.seconds for piece in pieces)
-        self.replicas_left += sign * sum(len(piece.replicas) for piece in pieces)
-
     def advance(self, pieces: Sequence[Piece], seconds: float) -> None:
         """Count a task that took this long."""
-        self.add(pieces, -1)
-        self._seconds_done += sum(piece.seconds for piece in pieces)
         self._seconds_taken += seconds
         self._replicas += sum(len(piece.replicas) for piece in pieces)
         self._particles += sum(piece.particles for piece in pieces)
         self._last_task = time.monotonic()
 
     def watch(self, study: str, standings: Sequence[Standing], seconds_to_come: float) -> None:
-        """Note where a study's searches stand, and the core time that they may yet ask for."""
+        """Note where a study's searches stand, and the guessed time that they may yet ask for."""
         before = set(map(str, self._standings.get(study, ())))
         self._standings[study], self._to_come[study] = standings, seconds_to_come
         for standing in standings:
             if str(standing) not in before and not math.isnan(standing.value):
                 log.info("%s", standing, extra={"label": study, "repeats_bar": True})
 
-    def show(self, workers: int, under_way: float = 0) -> None:
-        """Redraw, and log a line when one is due. Running tasks have had `under_way` seconds."""
+    def show(
+        self,
+        workers: int,
+        seconds: float | None = None,
+        *,
+        fits: int = 0,
+        reason: str | None = None,
+    ) -> None:
+        """Redraw, and log a line when one is due.
+
+        `seconds` is the core time of the replicas that are ordered, if any are. `fits` counts the
+        tasks that fit, and `reason` tells why no worker has come.
+        """
         now = time.monotonic()
         if workers and self._started is None:
             self._started = now  # time in a queue says nothing about the rate
-        to_come = sum(self._to_come.values())
-        pace = (self._seconds_taken + GUESS_SECONDS) / (self._seconds_done + GUESS_SECONDS)
-        left = max(0.0, self.seconds_left * pace - under_way) + to_come * pace
-        done = self._seconds_done / max(self._seconds_done + self.seconds_left + to_come, 1e-9)
-        status = f"{workers} worker{'s' * (workers > 1)}" if workers else "waiting for workers"
-        if self._particles:
-            status += f", {self._particles / self._elapsed():.3g} particles/s"
-        clock = tqdm.format_interval(math.ceil(left / (workers or self._expected_workers)))
-        status += f", {'roughly ' if to_come else ''}{clock} left"
+        done, status = self._status(workers, seconds, fits, reason)
+        if self.studies[1] > 1:
+            status += f", {self.studies[0]} of {self.studies[1]} studies done"
         if sys.stderr.isatty():
-            bar = tqdm.format_meter(done, 1, 0, bar_format="{percentage:3.0f}%|{bar:20}|")
-            self._draw([f"{self._label} {bar} {status}", *self._search_lines()])
+            bar = tqdm.format_meter(done or 0, 1, 0, bar_format="{percentage:3.0f}%|{bar:20}|")
+            first = status if done is None else f"{self._label} {bar} {status}"
+            self._draw([first, *self._search_lines()])
         if now - self._last_line >= LINE_SECONDS:
             self._last_line = now
-            log.info("%.0f%%, %s", 100 * done, status, extra={"repeats_bar": True})
+            line = status if done is None else f"{done:.0%}, {status}"
+            log.info("%s", line, extra={"repeats_bar": True})
 
     def close(self) -> None:
-        """Remove the bar, and log what was stored."""
+        """Remove the bar, and log what was stored since the last time."""
         self._draw([])
         if self._replicas:
             log.info(
                 "simulated %s replicas in %.1f s (%.3g particles/s)",
                 *(f"{self._replicas:,}", self._elapsed(), self._particles / self._elapsed()),
             )
+        self._seconds_taken, self._replicas, self._particles, self._started = 0.0, 0, 0, None
+
+    def _status(
+        self, workers: int, seconds: float | None, fits: int, reason: str | None
+    ) -> tuple[float | None, str]:
+        """Return the share that is done, if simulations are under way, and the words."""
+        if not workers:
+            return None, f"waiting for workers ({reason})" if reason else "waiting for workers"
+        status = f"{workers} worker{'s' * (workers > 1)}"
+        to_come = sum(self._to_come.values()) * self._costs.pace
+        if seconds is None and not to_come:
+            return None, f"fitting on {status}, {fits:,} task{'s' * (fits != 1)} left"
+        if self._particles:
+            status += f", {self._particles / self._elapsed():.3g} particles/s"
+        left = (seconds or 0) + to_come
+        clock = tqdm.format_interval(max(1, math.ceil(left / workers)))
+        status += f", {'roughly ' if to_come or not self._seconds_taken else ''}{clock} left"
+        return self._seconds_taken / max(self._seconds_taken + left, 1e-9), status
 
     def _search_lines(self) -> list[str]:
         searches = [(study, one) for study, many in self._standings.items() for one in many]

@@ -14,13 +14,16 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ballistic.compute.costs import Costs, Measurement
 from ballistic.compute.forking import start_fork_server
 from ballistic.compute.ledger import Ledger
 from ballistic.compute.machine import Machine
+from ballistic.compute.memory import Room
 from ballistic.compute.orders import Call, NoWorker, Order, Share
 from ballistic.compute.progress import Progress
-from ballistic.compute.tasks import Backlog, Piece, replica_seconds
-from ballistic.compute.worker import simulate_into
+from ballistic.compute.tasks import Backlog, Load, Piece, split_task, stored_counts
+from ballistic.compute.trials import needs_trial
+from ballistic.compute.worker import simulate_into, try_first
 from ballistic.errors import BallisticError
 
 if TYPE_CHECKING:
@@ -51,6 +54,10 @@ class _Work:
 class _Task:
     owner: _Work
     pieces: list[Piece]
+    #: The bytes that it adds to its worker.
+    memory: float
+    #: Whether its worker may hand a part of it back.
+    may_stop: bool
     start: float = field(default_factory=time.monotonic)
     #: The other orders that need some of its replicas.
     sharers: list[tuple[_Work, Piece]] = field(default_factory=list)
@@ -74,9 +81,8 @@ class Simulator:
     def __init__(
         self, store: Store, machine: Machine, *, cores: int, scratch: Path, label: str = ""
     ) -> None:
-        workers = machine.workers or cores
-        self._progress_settings = label, workers if machine.is_queue else min(workers, cores)
-        self.progress = Progress(*self._progress_settings)
+        self._costs = Costs()
+        self.progress = Progress(label, self._costs)
         #: Whether a thread keeps calling `advance`. If not, `wait` does.
         self.driven = False
         self._store = store
@@ -84,12 +90,15 @@ class Simulator:
         self._cores = cores
         self._scratch = scratch
         self._dispatch: Dispatch | None = None
+        self._room = Room(machine)
         self._writable = False
+        self._answers_arrive = True
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._ledger: Ledger[_Task] = Ledger()
         self._shares: set[Share] = set()
         self._open: list[_Work] = []
         self._tasks: set[_Task] = set()
+        self._under_way = Load(self._costs)
         self._calls: dict[Share, deque[Call]] = {}
         self._running_calls: set[Call] = set()
         self._resting = True
@@ -139,7 +148,7 @@ class Simulator:
 
     def close(self) -> None:
         self.progress.close()
-        self.progress = Progress(*self._progress_settings)
+        self._under_way = Load(self._costs)
         dispatch, self._dispatch = self._dispatch, None
         self._tasks, self._ledger, self._resting = set(), Ledger(), True
         if dispatch is not None:
@@ -155,14 +164,16 @@ class Simulator:
         try:
             if pieces:
                 self._check(pieces)
+            if pieces and not self._writable:
+                self._store.check_writable()
+                self._writable = True
         except Exception as error:
             order.end(error)
             return
-        work = _Work(order, Backlog(pieces, longest=self._machine.longest_batch))
+        work = _Work(order, Backlog(pieces, longest=self._machine.longest_batch, costs=self._costs))
         order.share.seconds += work.backlog.seconds
         self._shares.add(order.share)
         self._open.append(work)
-        self.progress.add(pieces)
         self._settle(work)
 
     def _queue(self, call: Call) -> None:
@@ -170,16 +181,19 @@ class Simulator:
         self._shares.add(call.share)
         self._calls.setdefault(call.share, deque()).append(call)
 
-    def _check(self, pieces: Sequence[Piece]) -> None:
-        longest = max(replica_seconds(piece.point) for piece in pieces)
-        if longest > self._machine.job_seconds / 2:
-            raise BallisticError(
-                f"one replica takes about {longest:.0f} s, too long for a walltime of "
-                f"{self._machine.walltime}; raise `walltime` to at least twice that"
-            )
-        if not self._writable:
-            self._store.check_writable()
-            self._writable = True
+    def _check(self, pieces: Sequence[Piece]) -> float:
+        """Refuse replicas that no job can finish. Returns the memory that the largest needs."""
+        costs = self._costs
+        for piece in pieces if self._machine.is_queue else ():
+            # A guess has to be further out, since a trial will soon know better.
+            share = 1 / 2 if costs.group(piece.point).measured else 1
+            if (seconds := costs.cpu_seconds(piece.point)) > share * self._machine.job_seconds:
+                raise BallisticError(
+                    f"one replica takes about {seconds:.0f} s, too long for a walltime of "
+                    f"{self._machine.walltime}; raise `walltime` to at least twice that"
+                )
+        self._room.expect(memory := max(costs.memory(piece.point) for piece in pieces))
+        return memory
 
     def _feed(self) -> None:
         dispatch = self._dispatch = self._dispatch or self._start()
@@ -188,27 +202,35 @@ class Simulator:
             self._tick(dispatch)
         if time.monotonic() - self._last_worker > CALL_PATIENCE_SECONDS and not dispatch.threads:
             self._hand_back(NoWorker(f"no worker has come for {CALL_PATIENCE_SECONDS} s"))
+        short_of_memory: set[_Work] = set()
         while len(self._tasks) + len(self._running_calls) < dispatch.threads:
-            waiting = [*self._calls, *(work.order.share for work in self._open if work.backlog)]
+            ready = [work for work in self._open if work.backlog and work not in short_of_memory]
+            waiting = [*self._calls, *(work.order.share for work in ready)]
             if not waiting:
                 break
             share = min(waiting, key=lambda one: one.rank)
             if share in self._calls:
                 self._submit_call(dispatch, share)
             else:
-                work = next(w for w in self._open if w.backlog and w.order.share is share)
-                self._submit_task(dispatch, work)
+                work = next(work for work in ready if work.order.share is share)
+                if not self._serve(dispatch, work):
+                    short_of_memory.add(work)
 
     def _tick(self, dispatch: Dispatch) -> None:
         calls = [*self._running_calls, *(call for some in self._calls.values() for call in some)]
-        seconds = max(self.progress.seconds_left, sum(w.backlog.seconds for w in self._open))
+        loads = [self._under_way, *(work.backlog.load for work in self._open)]
+        seconds, replicas = sum(one.seconds for one in loads), sum(one.replicas for one in loads)
         self._resting = False
-        dispatch.tend(
-            seconds + sum(call.seconds for call in calls), self.progress.replicas_left + len(calls)
-        )
+        dispatch.tend(seconds + sum(call.seconds for call in calls), replicas + len(calls))
         now = self._last_tick = time.monotonic()
         self._last_worker = now if dispatch.threads else min(now, self._last_worker)
-        self.progress.show(dispatch.threads, sum(now - task.start for task in self._tasks))
+        spent = min(sum(now - task.start for task in self._tasks), self._under_way.seconds)
+        self.progress.show(
+            dispatch.threads,
+            seconds - spent if replicas else None,
+            fits=len(calls),
+            reason=dispatch.waiting_reason,
+        )
 
     def _longest_task(self, share: Share, workers: int) -> float:
         """A smaller study waits for a free worker at each of its stages, so keep tasks brief."""
@@ -217,22 +239,36 @@ class Simulator:
         brief = max(BRIEF_SECONDS, workers / BRIEF_TASKS_PER_SECOND)
         return max(brief, min(ahead, default=math.inf) / (2 * workers))
 
-    def _submit_task(self, dispatch: Dispatch, work: _Work) -> None:
+    def _serve(self, dispatch: Dispatch, work: _Work) -> bool:
+        """Hand out an order's next task, unless memory has no room for it."""
         workers = max(dispatch.threads, dispatch.expected)
         wanted = work.backlog.take(workers, self._longest_task(work.order.share, workers))
+        try:
+            memory = self._check(wanted)
+        except BallisticError as error:
+            self._drop(work, error)
+            return True
+        if not self._room.admits(memory, (task.memory for task in self._tasks), dispatch.threads):
+            work.backlog.put_back(wanted)
+            return False
         pieces, taken = self._ledger.split(wanted)
-        self.progress.add(wanted, -1)
-        self.progress.add(pieces)
         for piece, other in taken:
             other.sharers.append((work, piece))
         work.awaited += len(taken) + bool(pieces)
         if pieces:
-            task = _Task(work, pieces)
-            self._tasks.add(task)
-            self._ledger.begin(pieces, task)
-            ended = self._posting(partial(self._end_task, task))
-            dispatch.submit(partial(simulate_into, self._store, pieces), ended)
+            self._submit_task(dispatch, _Task(work, pieces, memory, self._answers_arrive))
         self._settle(work)
+        return True
+
+    def _submit_task(self, dispatch: Dispatch, task: _Task) -> None:
+        self._tasks.add(task)
+        self._under_way.add(task.pieces)
+        self._ledger.begin(task.pieces, task)
+        limit = task.owner.backlog.time_limit(task.pieces) if task.may_stop else math.inf
+        is_trial = task.may_stop and needs_trial(self._costs, task.pieces[0].point)
+        function = try_first if is_trial else simulate_into
+        ended = self._posting(partial(self._end_task, task))
+        dispatch.submit(partial(function, self._store, task.pieces, limit), ended)
 
     def _submit_call(self, dispatch: Dispatch, share: Share) -> None:
         call = self._calls[share].popleft()
@@ -246,28 +282,47 @@ class Simulator:
     def _posting(self, action: Callable[..., None]) -> Callable[[Any, Exception | None], None]:
         return lambda value, error: self.post(partial(action, value, error))
 
-    def _end_task(self, task: _Task, _: Any, error: Exception | None) -> None:
+    def _end_task(
+        self, task: _Task, found: list[Measurement] | None, error: Exception | None
+    ) -> None:
         if task not in self._tasks:  # it was given up with its cluster
             return
-        if isinstance(error, NoWorker) and error.has_run:
-            error = None
         self._tasks.remove(task)
-        self._ledger.end(task.pieces, task, stored=error is None)
+        self._under_way.add(task.pieces, -1)
+        self._ledger.end(task.pieces, task)
         task.owner.awaited -= 1
-        if error is None:
-            self.progress.advance(task.pieces, time.monotonic() - task.start)
-            task.owner.order.replicas_simulated += sum(len(p.replicas) for p in task.pieces)
+        if error is None or (isinstance(error, NoWorker) and error.has_run):
+            done, left = self._learn(task, found)
+            self._ledger.store(done)
+            self.progress.advance(done, time.monotonic() - task.start)
+            task.owner.order.replicas_simulated += sum(len(piece.replicas) for piece in done)
+            task.owner.backlog.put_back(left)
         else:
-            self.progress.add(task.pieces, -1)
+            left = task.pieces
             self._drop(task.owner, error)
         for work, piece in task.sharers:
             work.awaited -= 1
-            if error is not None and work in self._open:  # the fault may lie with another piece
-                pieces = [*work.backlog.pieces, piece]
-                work.backlog = Backlog(pieces, longest=self._machine.longest_batch)
-                self.progress.add([piece])
+            if left:  # even after a failure, whose fault may lie with another piece
+                work.backlog.put_back(self._ledger.unstored([piece]))
         for work in task.owner, *(sharer for sharer, _ in task.sharers):
             self._settle(work)
+
+    def _learn(
+        self, task: _Task, found: list[Measurement] | None
+    ) -> tuple[list[Piece], list[Piece]]:
+        """Take in what a task has measured. Returns the parts that it has stored, and the rest."""
+        self._answers_arrive = found is not None
+        if found is None and task.may_stop:
+            return split_task(task.pieces, stored_counts(self._store, task.pieces))
+        if found is None:  # a firewall keeps the answers from us, but we have a clock too
+            pace = (time.monotonic() - task.start) / sum(piece.seconds for piece in task.pieces)
+            found = [
+                Measurement(p.seconds, pace * p.seconds, p.seconds, task.memory, len(p.replicas))
+                for p in task.pieces
+            ]
+        for piece, one in zip(task.pieces, found, strict=False):
+            self._costs.record(piece.point, one)
+        return split_task(task.pieces, [one.replicas for one in found])
 
     def _end_call(self, call: Call, value: Any, error: Exception | None) -> None:
         if call in self._running_calls:
@@ -286,11 +341,10 @@ class Simulator:
     def _drop(self, work: _Work, error: Exception | None) -> None:
         if work in self._open:
             self._open.remove(work)
-            self.progress.add(work.backlog.pieces, -1)
             work.order.end(error)
 
     def _start(self) -> Dispatch:
-        self.progress.show(workers=0)
+        self.progress.show(0)
         cluster = self._start_cluster()
 
         from ballistic.compute.dispatch import Dispatch

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from ballistic.compute.costs import replica_seconds
 from ballistic.compute.machine import Machine
 from ballistic.compute.progress import Standing
 from ballistic.compute.simulator import Simulator
 from ballistic.compute.source import ClusterSource
-from ballistic.compute.tasks import replica_seconds
 from ballistic.config import Config
 from ballistic.pipeline.plan import announce, plan
 from ballistic.sampling import Request
@@ -63,6 +63,7 @@ class Campaign:
         )
         self._wanted = [s for s in config.studies if wanted is None or s.name in wanted]
         self._unfinished = {study.name for study in self._wanted}
+        self._simulator.progress.studies = 0, len(self._wanted)
         self._edited = edited
         self._on_head = self._announce()
         # Only the thread that holds this computes, so that a study need not be thread-safe.
@@ -168,6 +169,8 @@ class Campaign:
         if self._unfinished == {name}:
             self._simulator.release()
         self._unfinished.discard(name)
+        wanted = len(self._wanted)
+        self._simulator.progress.studies = wanted - len(self._unfinished), wanted
 
     def _drive(self) -> None:
         try:

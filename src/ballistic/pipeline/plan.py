@@ -1,4 +1,4 @@
-"""What a run would reuse and what it would simulate. Nothing is computed or created."""
+"""What a run would reuse and what it would simulate. Nothing is stored or created."""
 
 from __future__ import annotations
 
@@ -8,16 +8,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ballistic.compute.amounts import spell_duration, spell_size
+from ballistic.compute.costs import WRITE_SECONDS, Costs
 from ballistic.compute.machine import Machine
+from ballistic.compute.memory import WORKER_BYTES, shortage
 from ballistic.compute.tasks import (
+    AIM,
     MAX_BATCH_BYTES,
-    WRITE_SECONDS,
     Piece,
     largest_requests,
     missing_pieces,
     replica_counts,
-    replica_seconds,
 )
+from ballistic.compute.trials import measure
 from ballistic.config import Config
 from ballistic.sampling import MIN_REPLICAS, Request, sampler_for
 from ballistic.sampling.lifetimes import MIN_REPLICA_LENGTH, SECONDS_PER_PARTICLE
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 # Typical of compressed batches of lifetimes.
 BYTES_PER_COUNT = 1.2
 BYTES_PER_BATCH = 5000
+# To pack one count, which a trial does not do.
+SECONDS_PER_COUNT = 15e-9
 # Rounding up to whole replicas explains less than this.
 NOTABLE_EXCESS = 1.5
 
@@ -53,14 +57,15 @@ class _Replay:
         return (self._store.read(request.point, request.replicas) for request in requests)
 
 
-def plan(config: Config, *, replay: bool = True) -> dict[str, Any]:
+def plan(config: Config, *, replay: bool = True, trial_seconds: float = 0) -> dict[str, Any]:
     """Return the totals, in which a point that studies share counts once, and each study's part.
 
-    Without `replay`, a search counts only with what it asks for whatever it finds.
+    Without `replay`, a search counts only with what it asks for whatever it finds. Without
+    `trial_seconds`, the most that trials may take, times are the samplers' guesses.
     """
     store = _open_untouched(config)
-    longest = (config.machine or Machine()).longest_batch
-    studies, all_requests = [], []
+    machine, costs = config.machine or Machine(), Costs()
+    parts, studies, all_requests = [], [], []
     gaps: dict[tuple[str, int], list[Piece]] = {}
     for study in config.studies:
         requests, open_ended = _known_requests(study, config.seed, store if replay else None)
@@ -70,14 +75,20 @@ def plan(config: Config, *, replay: bool = True) -> dict[str, Any]:
         gaps.update({key: [] for key in wanted.items()})
         for piece in pieces:
             gaps[piece.point.id, wanted[piece.point.id]].append(piece)
-        entry = {"name": study.name, "kind": study.kind, **_tally(requests, pieces, longest)}
-        entry["excess"] = _excess(study, requests) if pieces else None
-        studies.append(entry | _outlook(study, requests, entry["core_hours"], open_ended))
+        parts.append((study, requests, pieces, open_ended))
         all_requests += requests
+    doubts = measure(costs, [pieces for _, _, pieces, _ in parts], trial_seconds)
+    for (study, requests, pieces, open_ended), doubt in zip(parts, doubts, strict=True):
+        entry = {"name": study.name, "kind": study.kind, **_tally(requests, pieces, machine, costs)}
+        entry |= {"doubt": doubt, "excess": _excess(study, requests) if pieces else None}
+        studies.append(entry | _outlook(study, requests, entry["core_hours"], open_ended, costs))
     distinct = largest_requests(all_requests)
     pieces = [piece for request in distinct for piece in gaps[request.point.id, request.replicas]]
+    total = _tally(distinct, pieces, machine, costs)
     return {
-        **_tally(distinct, pieces, longest),
+        **total,
+        "doubt": next(filter(None, doubts), None),
+        "memory_warning": shortage(machine, total["memory"] - WORKER_BYTES) if pieces else None,
         "more_may_follow": any(entry["more_may_follow"] for entry in studies),
         "studies": studies,
     }
@@ -88,7 +99,8 @@ def announce(found: dict[str, Any]) -> Iterator[str]:
     if found["replicas_missing"]:
         yield (
             f"simulating {found['particles_missing']:.3g} particles: about "
-            f"{spell_duration(3600 * found['core_hours'])} of core time and "
+            f"{spell_duration(3600 * found['core_hours'])} of core time"
+            f"{', at a first guess,' if found['doubt'] else ''} and "
             f"{spell_size(found['bytes'])} in the store"
         )
     yield from remarks(found)
@@ -149,14 +161,19 @@ def _known_requests(study: Study, seed: int, store: Store | None) -> tuple[list[
     return replay.requests, False
 
 
-def _tally(requests: Sequence[Request], pieces: Sequence[Piece], longest: float) -> dict[str, Any]:
+def _tally(
+    requests: Sequence[Request], pieces: Sequence[Piece], machine: Machine, costs: Costs
+) -> dict[str, Any]:
     missing = sum(len(piece.replicas) for piece in pieces)
-    seconds = size = 0.0
+    seconds = size = memory = 0.0
+    longest = AIM * machine.longest_batch
     for piece in pieces:
         counts = len(piece.replicas) * replica_counts(piece.point)
-        batches = math.ceil(max(piece.seconds / longest, 8 * counts / MAX_BATCH_BYTES))
+        simulating = len(piece.replicas) * costs.cpu_seconds(piece.point)
+        batches = math.ceil(max(simulating / longest, 8 * counts / MAX_BATCH_BYTES))
         batches = min(batches, len(piece.replicas))
-        seconds += piece.seconds + batches * WRITE_SECONDS
+        seconds += simulating + batches * WRITE_SECONDS + counts * SECONDS_PER_COUNT
+        memory = max(memory, WORKER_BYTES + costs.memory(piece.point))
         size += counts * BYTES_PER_COUNT + batches * BYTES_PER_BATCH
     return {
         "points": len(requests),
@@ -165,11 +182,12 @@ def _tally(requests: Sequence[Request], pieces: Sequence[Piece], longest: float)
         "particles_missing": sum(piece.particles for piece in pieces),
         "core_hours": seconds / 3600,
         "bytes": round(size),
+        "memory": round(memory),
     }
 
 
 def _outlook(
-    study: Study, requests: Sequence[Request], core_hours: float, open_ended: bool
+    study: Study, requests: Sequence[Request], core_hours: float, open_ended: bool, costs: Costs
 ) -> dict[str, Any]:
     """Say how far an unfinished search may go, at the cost per particle of its points so far."""
     budget = study.particle_budget()
@@ -179,8 +197,8 @@ def _outlook(
     if open_ended and (budget is None or unpriced):
         most = None
     elif open_ended and budget is not None:
-        costs = [replica_seconds(p) / sampler_for(p.observable).particles(p) for p in points]
-        cost = max(costs, default=SECONDS_PER_PARTICLE["poisson"])
+        each = (costs.cpu_seconds(p) / sampler_for(p.observable).particles(p) for p in points)
+        cost = max(each, default=SECONDS_PER_PARTICLE)
         left = max(0.0, budget - sum(request.particles for request in requests))
         most = core_hours + left * cost / 3600
     return {"more_may_follow": open_ended, "particle_budget": budget, "core_hours_at_budget": most}

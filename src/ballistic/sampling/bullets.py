@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 SpeedLaw = Literal["uniform", "reciprocal"]
 
-# A volley is held in memory, at 36 bytes a bullet.
+# A volley is held in memory.
+BYTES_PER_BULLET = 36
 MAX_BULLETS = 10**7
 #: The last count of survivors stands for that many or more, which under 1 volley in 10⁹ has.
 MOST_SURVIVORS = 80
@@ -30,6 +32,7 @@ REPLICA_BULLETS = (1 << 20, 1 << 26)
 # Volleys share their arrays, up to this many bullets: fresh memory costs as much as the sweep.
 CHUNK = 1 << 22
 SECONDS_PER_BULLET = 20e-9
+TRIAL_BULLETS = 8192
 
 
 def bullets_point(bullets: int, seed: int, speed_law: SpeedLaw = "uniform") -> Point:
@@ -96,6 +99,13 @@ class Bullets:
 
     def seconds(self, point: Point) -> float:
         return self.particles(point) * SECONDS_PER_BULLET
+
+    def memory(self, point: Point) -> float:
+        return BYTES_PER_BULLET * _bullets(point)
+
+    def smaller(self, point: Point) -> Point:
+        options = dict(point.options) | {"bullets": min(_bullets(point), TRIAL_BULLETS)}
+        return replace(point, options=tuple(options.items()))
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         import numpy as np

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING
@@ -25,6 +26,7 @@ from ballistic.model.levels import (
     check_cascade,
     level_times,
     next_pool_size,
+    pool_room,
 )
 from ballistic.model.support import RULES
 from ballistic.model.times import TIMES_PER_OCTAVE
@@ -42,6 +44,10 @@ if TYPE_CHECKING:
 FIRST_RESIDUE_PARTICLES = 50
 SECONDS_PER_JOIN = 1e-6
 SECONDS_PER_RESIDUE_PARTICLE = 7e-9
+# Two levels are held at once, and each may overshoot its room.
+BYTES_PER_PLACE = 22
+# In a smaller pool the late levels stop shrinking, and a trial would overstate their share.
+TRIAL_POOL = 4096
 
 
 def cascade_point(
@@ -108,6 +114,13 @@ class CascadeSampler:
             size = next_pool_size(size, self.pool(point), each)
             total += size * (SECONDS_PER_JOIN + each * SECONDS_PER_RESIDUE_PARTICLE)
         return total
+
+    def memory(self, point: Point) -> float:
+        return BYTES_PER_PLACE * pool_room(self.pool(point))
+
+    def smaller(self, point: Point) -> Point:
+        options = dict(point.options) | {"pool": min(self.pool(point), TRIAL_POOL)}
+        return replace(point, options=tuple(options.items()))
 
     def pool(self, point: Point) -> int:
         return int(dict(point.options)["pool"])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ballistic.model import Mixture, Point, Variant, VelocityLaw, time_grid
 from ballistic.model.support import outcomes
-from ballistic.sampling.lifetimes import SECONDS_FOR_RULE, SECONDS_PER_PARTICLE
+from ballistic.sampling.lifetimes import SECONDS_FOR_RULE, seconds_per_site
 from ballistic.sampling.pairs import EVERY_VARIANT, lowest_velocities, stream_of
 from ballistic.sampling.proof import KnownCounts, known_variants
 from ballistic.sampling.replicas import make_point, replica_seed
@@ -47,7 +47,7 @@ class Collisions:
 
     def seconds(self, point: Point) -> float:
         extra = SECONDS_FOR_CONTINUOUS if point.variant.velocity_law else SECONDS_FOR_RULE
-        return self.particles(point) * (SECONDS_PER_PARTICLE[point.spacing.law] + extra)
+        return self.particles(point) * (seconds_per_site(point) + extra)
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         import numpy as np

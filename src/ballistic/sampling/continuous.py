@@ -11,7 +11,7 @@ from ballistic.errors import InputError
 from ballistic.model import POISSON, Mixture, Point, Spacing, Variant, VelocityLaw, time_grid
 from ballistic.model.speeds import SPEED_GRID, top_speed
 from ballistic.model.times import TIMES_PER_OCTAVE
-from ballistic.sampling.lifetimes import LENGTH_STEP, LIGHT_CONES_PER_REPLICA, SECONDS_PER_PARTICLE
+from ballistic.sampling.lifetimes import LENGTH_STEP, LIGHT_CONES_PER_REPLICA, seconds_per_site
 from ballistic.sampling.proof import KnownCounts
 from ballistic.sampling.replicas import make_point, replica_seed
 
@@ -25,7 +25,6 @@ MIN_REPLICA_LENGTH = 1 << 20
 SPEED_UNIT = 2.0**-20
 #: Every speed is kept apart at the last time, and at times a factor of four apart before it.
 SNAPSHOTS = slice(None, None, -2 * TIMES_PER_OCTAVE)
-EXTRA_SECONDS_PER_PARTICLE = {"uniform": 1e-9, "gaussian": 6e-9, "power": 5e-9}
 
 
 def continuous_point(
@@ -60,8 +59,7 @@ class Continuous:
         return max(MIN_REPLICA_LENGTH, LENGTH_STEP * math.ceil(wanted / LENGTH_STEP))
 
     def seconds(self, point: Point) -> float:
-        extra = EXTRA_SECONDS_PER_PARTICLE[_law(point).law]
-        return self.particles(point) * (SECONDS_PER_PARTICLE[point.spacing.law] + extra)
+        return self.particles(point) * seconds_per_site(point)
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         import numpy as np

@@ -21,15 +21,21 @@ MIN_REPLICA_LENGTH = 1 << 17
 # A replica needs one light cone of margin, so this many waste 1 particle in 11.
 LIGHT_CONES_PER_REPLICA = 10
 LENGTH_STEP = 1 << 12
-SECONDS_PER_PARTICLE = {"poisson": 6e-9, "uniform": 6e-9, "gamma": 30e-9, "lattice": 6e-9}
-# What the kernel for general rules adds to that.
+SECONDS_PER_PARTICLE = 8e-9
+# What is added to that by gamma gaps, by the kernel for general rules, and by each particle at rest
+# under such a rule, since those pile up.
+SECONDS_FOR_GAMMA = 24e-9
 SECONDS_FOR_RULE = 12e-9
+SECONDS_AT_REST = 35e-9
 
 
 def seconds_per_site(point: Point) -> float:
-    """Return roughly the core time that the stream spends on each site."""
-    extra = SECONDS_FOR_RULE * has_rule(point.spacing, point.variant)
-    return SECONDS_PER_PARTICLE[point.spacing.law] + extra
+    """Guess the core time that a stream spends on each site."""
+    seconds = SECONDS_PER_PARTICLE + SECONDS_FOR_GAMMA * (point.spacing.law == "gamma")
+    if has_rule(point.spacing, variant := point.variant):
+        shares = dict(zip(point.distribution.velocities, point.distribution.fractions, strict=True))
+        seconds += SECONDS_FOR_RULE + SECONDS_AT_REST * shares.get(0, 0) * variant.clusters.mean
+    return seconds
 
 
 class Lifetimes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ from ballistic.model import Point, whole_number
 from ballistic.store.backend import Location
 from ballistic.store.batch import Batch, cover, join
 from ballistic.store.errors import MissingReplicas
-from ballistic.store.layout import gaps, spell_runs
+from ballistic.store.layout import BatchName, gaps, spell_runs
 from ballistic.store.provenance import stamp
 from ballistic.store.shelf import Shelf
 
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ballistic.sampling import Request
+
+#: One point's batches, each with the number of its shelf.
+Listing = list[tuple[int, BatchName]]
 
 
 def open_store(location: Location, *, upstream: Iterable[Location] = ()) -> Store:
@@ -49,6 +53,8 @@ class Store:
     def __init__(self, own: Shelf, upstream: Sequence[Shelf] = ()) -> None:
         self._own = own
         self._shelves = [own, *(shelf for shelf in upstream if shelf.location != own.location)]
+        #: For some points: the batches on each shelf, as they were listed earlier.
+        self._listed: dict[str, Listing] = {}
 
     def __repr__(self) -> str:
         upstream = f", upstream={list(self.upstream)!r}" if self.upstream else ""
@@ -71,19 +77,25 @@ class Store:
 
     def missing(self, point: Point, replicas: int) -> list[range]:
         """Return which of a point's first `replicas` replicas are not stored. Opens no batch."""
-        return gaps(self._stored([point.id])[point.id], range(replicas))
+        return self._missing([(point.id, replicas)])[0]
 
     def missing_many(self, requests: Iterable[Request]) -> list[list[range]]:
         """Return `missing` for each request in order, from a few hundred listings at most."""
-        wanted = [(request.point.id, request.replicas) for request in requests]
-        stored = self._stored(point for point, _ in wanted)
-        return [gaps(stored[point], range(replicas)) for point, replicas in wanted]
+        return self._missing([(request.point.id, request.replicas) for request in requests])
+
+    def listed(self, point_ids: Iterable[str]) -> Store:
+        """Return this store with the batches of some points looked up, once and for all of them.
+
+        Looking one point up lists a folder that grows with the store. The result does so again
+        only where its batches fall short, and its own `listed` picks out a part free of charge.
+        """
+        store = copy.copy(self)
+        store._listed = self._listings(point_ids)
+        return store
 
     def batch_ids(self, point_ids: Iterable[str]) -> set[str]:
         """Return the ids of the batches of some points. Opens no batch."""
-        wanted = set(point_ids)
-        listings = (shelf.names(wanted) for shelf in self._shelves)
-        return {name.id for names in listings for point in wanted for name in names.get(point, ())}
+        return {name.id for listing in self._listings(point_ids).values() for _, name in listing}
 
     def write(self, point: Point, counts: xr.Dataset) -> str:
         """Store what `sample_replicas` gave for `point` as one batch, and return its id."""
@@ -107,6 +119,8 @@ class Store:
         replicas = whole_number("replicas", replicas, minimum=1)
         batches = self._load(point.id, below=replicas)
         if absent := gaps((batch.name.replicas for batch in batches), range(replicas)):
+            if self._listed.pop(point.id, None) is not None:
+                return self.read(point, replicas)
             raise MissingReplicas(
                 f"the store {self.location} lacks replicas {spell_runs(absent)} of point {point.id}"
             )
@@ -155,19 +169,29 @@ class Store:
             parameters.setdefault("observable", "lifetimes")
         return concentration_of(self.counts(point, **parameters), per_replica=per_replica)
 
-    def _stored(self, point_ids: Iterable[str]) -> dict[str, list[range]]:
-        stored: dict[str, list[range]] = {point: [] for point in point_ids}
-        for shelf in self._shelves:
-            names = shelf.names(stored.keys())
-            for point, runs in stored.items():
-                runs += (name.replicas for name in names.get(point, ()))
-        return stored
+    def _missing(self, wanted: Sequence[tuple[str, int]]) -> list[list[range]]:
+        def lacking(listing: Listing, replicas: int) -> list[range]:
+            return gaps((name.replicas for _, name in listing), range(replicas))
+
+        for point, replicas in wanted:
+            if point in self._listed and lacking(self._listed[point], replicas):
+                del self._listed[point]
+        listings = self._listings(point for point, _ in wanted)
+        return [lacking(listings[point], replicas) for point, replicas in wanted]
+
+    def _listings(self, point_ids: Iterable[str]) -> dict[str, Listing]:
+        listings = {point: self._listed.get(point, []) for point in point_ids}
+        unknown = {point for point in listings if point not in self._listed}
+        for number, shelf in enumerate(self._shelves if unknown else ()):
+            for point, names in shelf.names(unknown).items():
+                if point in unknown:
+                    listings[point] += ((number, name) for name in sorted(names))
+        return listings
 
     def _load(self, point_id: str, below: int | None = None) -> list[Batch]:
         loaded: dict[str, Batch] = {}
-        for shelf in self._shelves:
-            for name in sorted(shelf.names([point_id]).get(point_id, ())):
-                wanted = name.id not in loaded and (below is None or name.start < below)
-                if wanted and (batch := shelf.load(name)):
-                    loaded[name.id] = batch
+        for number, name in self._listings([point_id])[point_id]:
+            wanted = name.id not in loaded and (below is None or name.start < below)
+            if wanted and (batch := self._shelves[number].load(name)):
+                loaded[name.id] = batch
         return cover(loaded.values())

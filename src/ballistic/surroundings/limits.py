@@ -33,6 +33,7 @@ class Need:
 
 
 # A local worker was measured at 10 files, 7 threads and 60 MB, before its kernel's arrays.
+# Tasks with large ones take turns: see `compute.memory`.
 FILES = Need(40, 12)
 REMOTE_FILES = Need(40, 4)
 THREADS = Need(12, 8)
@@ -57,7 +58,7 @@ def usable_cores() -> int:
 
 def room_for_workers() -> tuple[float, str]:
     """Return how many local workers the tightest limit has room for, and a name for that limit."""
-    memory, threads = _memory(), _free_threads()
+    memory, threads = usable_memory(), _free_threads()
     return min(
         _room_in_files(FILES),
         (BYTES.workers(memory), f"the {memory / 1e9:.2g} GB of memory"),
@@ -90,7 +91,8 @@ def raise_open_files() -> float:
     return soft
 
 
-def _memory() -> float:
+def usable_memory() -> float:
+    """Return the bytes that the machine and our control groups allow."""
     import psutil
 
     limits = [psutil.virtual_memory().total]
