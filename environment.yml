@@ -11,6 +11,7 @@ dependencies:
   - dask-core>=2026.8
   - dask-jobqueue>=0.9,<0.10
   - distributed>=2026.8
+  - fonttools>=4.28.2
   - jinja2>=3.1
   - llvmlite>=0.50
   - markupsafe>=3.0

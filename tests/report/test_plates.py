@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -57,3 +58,32 @@ def test_panels_get_letters_but_a_colour_bar_does_not(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "draw", lambda *_: [Plate("two", "", figure)])
     save_plates(STUDY, RESULT, tmp_path)
     assert [axes.get_title("left") for axes in figure.axes] == ["(a)  one", "(b)", ""]
+
+
+def test_a_small_number_keeps_its_power_of_ten(tmp_path, monkeypatch):
+    figure, (axes,) = panels()
+    axes.plot([0, 1], [1e-9, 3e-9])
+    module = sys.modules["ballistic.report.figures.toy_kind"]
+    monkeypatch.setattr(module, "draw", lambda *_: [Plate("small", "", figure)])
+    save_plates(STUDY, RESULT, tmp_path)
+    assert "10^{−9}" in axes.yaxis.get_offset_text().get_text()
+    assert "0.2" in [label.get_text() for label in axes.get_xticklabels()]
+
+
+def test_forks_of_a_warm_process_draw_the_same_bytes_as_a_cold_one(tmp_path):
+    script = f"""
+import multiprocessing, runpy, sys, threading, types
+toy = types.SimpleNamespace(**runpy.run_path({__file__!r}))
+sys.modules["ballistic.report.figures.toy_kind"] = toy
+from ballistic.report.plates import save_plates, warm_up
+save_plates(toy.STUDY, toy.RESULT, "cold")
+warm_up()
+assert threading.active_count() == 1
+fork = multiprocessing.get_context("fork").Process
+children = [fork(target=save_plates, args=(toy.STUDY, toy.RESULT, name)) for name in "abc"]
+for child in children:
+    child.start()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    for name in ("decay.v1.png", "decay.v1.pdf"):
+        assert len({(tmp_path / one / name).read_bytes() for one in ("cold", *"abc")}) == 1

@@ -22,7 +22,7 @@ def prepare() -> None:
     load_matplotlib(Path(os.environ["BALLISTIC_RESULTS"], STATE, "matplotlib"))
     for module in "xarray", "zarr", "ballistic.report.page", "ballistic.pipeline.steps":
         import_module(module)
-    import_module("ballistic.report.plates")
+    import_module("ballistic.report.plates").warm_up()
 
 
 def take_step(label: str, log: Path | None, step: Callable[[], None]) -> None:

@@ -1,0 +1,50 @@
+"""Spare matplotlib the work on fonts that takes half of a figure's time, and has no setting."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+from unittest.mock import patch
+
+from fontTools import subset
+from fontTools.ttLib import TTFont
+from matplotlib.font_manager import FontPath, FontProperties, get_font
+from matplotlib.mathtext import MathTextParser
+
+# These tell a program how to find, name and place glyphs. A PDF file has its own lists for that.
+LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "OS/2", "cmap", "kern", "post")
+
+_load_font, _parse = subset.load_font, MathTextParser.parse
+
+
+@contextmanager
+def quick_fonts() -> Iterator[None]:
+    """Embed fonts without `LAYOUT_TABLES`, and lay out each formula once for all figures."""
+    with (
+        patch.object(subset, "load_font", _load_without_layout),
+        patch.object(MathTextParser, "parse", _parse_once),
+    ):
+        yield
+
+
+def _load_without_layout(*args: Any, **options: Any) -> TTFont:
+    font = _load_font(*args, **options)
+    for table in filter(font.has_key, LAYOUT_TABLES):
+        del font[table]
+    font.setGlyphOrder([".notdef", *map(str, range(1, font["maxp"].numGlyphs))])
+    return font
+
+
+def _parse_once(
+    _: MathTextParser, text: str, dpi: float = 72, prop: FontProperties | None = None, **__: Any
+) -> Any:
+    formula = _formula(text, dpi, prop.copy() if prop else None)
+    return formula._replace(glyphs=[(get_font(path), *rest) for path, *rest in formula.glyphs])
+
+
+@lru_cache(maxsize=4096)
+def _formula(text: str, dpi: float, prop: FontProperties | None) -> Any:
+    """Return a layout that names its fonts, since forked processes must not share open ones."""
+    formula: Any = _parse(MathTextParser("path"), text, dpi, prop)
+    glyphs = [(FontPath(font.fname, font.face_index), *rest) for font, *rest in formula.glyphs]
+    return formula._replace(glyphs=glyphs)
