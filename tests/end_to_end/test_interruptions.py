@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager, suppress
 
 import psutil
+import pytest
 import xarray as xr
 
 from ballistic.config import load_config
@@ -82,6 +83,30 @@ def test_running_again_is_all_it_takes(new_project, pytestconfig):
     assert project.record("long")["replicas_simulated"] == 5
     uninterrupted = load_config(project.config).studies[0].run(InProcess(), 3).datasets["curves"]
     xr.testing.assert_equal(xr.open_zarr(project.results / "long" / "curves.zarr"), uninterrupted)
+
+
+@pytest.mark.parametrize("launcher", ["ballistic", "snakemake"])
+def test_a_small_study_comes_before_huge_ones_and_a_stopped_run_reports_it(
+    new_project, pytestconfig, launcher
+):
+    project = new_project("results")
+    huge = [STUDY | {"name": f"huge-{k}", "p0": 0.25 + k / 100} for k in range(8)]
+    project.write(*huge, STUDY | {"name": "small", "particles": 1e6})
+    project.results.mkdir()
+    (project.results / "report.html").write_text("the earlier one")
+    snakefile = pytestconfig.rootpath / "Snakefile"
+    first = ["run"] if launcher == "ballistic" else ["-s", snakefile, "--configfile"]
+    with under_way(project, launcher, *first, project.config, "--cores", 1) as run:
+        wait_until(lambda: run.poll() is not None or any(project.results.glob("small/*.png")))
+        assert run.poll() is None, run.stdout.read()
+        os.killpg(run.pid, signal.SIGINT) if launcher == "ballistic" else run.terminate()
+        assert "Traceback" not in run.stdout.read()
+    assert project.record("small")["fits"] == {"on_workers": 1, "on_head": 0, "reused": 0}
+    page = (project.results / "report.html").read_text(encoding="utf-8")
+    assert 'id="study-small"' in page
+    assert f"This page lacks {', '.join(study['name'] for study in huge)}." in page
+    assert (project.results / ".ballistic" / "earlier-report.html").read_text() == "the earlier one"
+    assert "report: " in project.run("--dry-run")
 
 
 def test_an_unreachable_store_fails_with_its_cause(new_project):

@@ -123,6 +123,16 @@ def test_a_new_value_and_more_particles_cost_only_what_is_new(project):
     assert_as_without_a_store(project, 1)
 
 
+def test_a_new_value_is_the_only_one_fitted_unless_the_run_is_forced(project):
+    project.write(SWEEP | {"p0": [0.1, 0.25]})
+    project.run()
+    assert project.record("sweep-é")["fits"] == {"on_workers": 0, "on_head": 1, "reused": 1}
+    assert_as_without_a_store(project, 0)
+    project.write(SWEEP)
+    project.run("--force")
+    assert project.record("sweep-é")["fits"]["reused"] == 0
+
+
 def test_a_fit_window_or_a_smaller_budget_redoes_only_the_analysis(project):
     project.write(SWEEP | {"fit_window": [8, 128]}, OTHER | {"particles": 9 * REPLICA})
     (project.results / "other" / "mine.png").touch()
