@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
+from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from ballistic.pipeline.campaign import Campaign
 from ballistic.pipeline.currency import REPORT
 from ballistic.pipeline.receipts import Receipts
 from ballistic.pipeline.serving import Job, read_job
+from ballistic.studies.outputs import swap
 from ballistic.studies.outputs.layout import STATE
 
 log = logging.getLogger(__name__)
@@ -171,15 +173,22 @@ class Server:
         return self._fork("report", None, partial(steps.report_finished, self._config))
 
     def _stop(self) -> None:
-        # A study is in place a moment before its step has ended.
-        unreported = self._news.is_set() or self._reporting.locked() or bool(self._children)
         with self._forking:
             self._stopping = True
-            for child in list(self._children):
-                child.terminate()
+            children = list(self._children)
+        # A study is in place a moment before its step has ended.
+        drawing = any(job.step == "draw" for job in set(self._jobs))
+        unreported = drawing or self._news.is_set() or self._reporting.locked()
+        for child in children:
+            child.terminate()
         self._stack.close()
         # A run that has only failed keeps the earlier report, which is whole. One whose owner is
         # dead has lost its lock.
         wanted = self._orders["report"] and (self._jobs or not (self._results / REPORT).exists())
         if unreported and wanted and ownership.is_alive(int(os.environ["BALLISTIC_OWNER"])):
+            for child in children:
+                wait([child.sentinel], timeout=1)
+            for name in self._studies:
+                if not swap.is_tidy(self._results / name):
+                    swap.tidy(self._results / name)
             self._report_finished()
