@@ -15,6 +15,8 @@ NAMES = (
     "pool_bias",
     "pipeline",
     "runs",
+    "costs",
+    "scheduler",
     "store_scaling",
 )
 

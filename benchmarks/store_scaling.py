@@ -1,87 +1,113 @@
-"""How ``plan`` and aggregation grow with the number of points in the store.
+"""What one store folder bears, and how the head's work grows with the points of a sweep.
 
-python -m benchmarks.store_scaling [--points 1000 10000]
+python -m benchmarks.store_scaling [--batches 10000 100000 1000000] [--points 2000 20000]
+
+Linux only.
 """
 
 import argparse
-import json
-import multiprocessing
-import subprocess
-import sys
+import ctypes
+import random
+import resource
 import tempfile
 import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ballistic.analysis.curves import point_curves, replica_curves
-from ballistic.compute.machine import Machine
-from ballistic.compute.source import StoredSource
-from ballistic.compute.tasks import missing_pieces
-from ballistic.compute.worker import simulate_into
-from ballistic.config import load_config
+import psutil
+
+from ballistic.model import Mixture
+from ballistic.sampling import make_point, sample_replicas
 from ballistic.store import open_store
-from ballistic.studies.assembly import on_grid
+from ballistic.store.layout import BatchName
+from benchmarks import runs
+
+REAL_POINTS = 200
 
 
-def write_config(folder: Path, points: int) -> Path:
-    study = {"name": "grid", "kind": "curves", "particles": 1, "t_max": 1024}
-    study["p0"] = {"from": 0.1, "to": 0.4, "count": points}
-    path = folder / "config.yaml"
-    path.write_text(json.dumps({"results": str(folder / "results"), "studies": [study]}))
-    return path
+def cpu_seconds(work: Callable[[], Any]) -> float:
+    """Return the CPU time of this process and of those that it has waited for."""
+
+    def clock() -> float:
+        return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    start = clock()
+    work()
+    return clock() - start
 
 
-def fill(path: Path) -> None:
-    """Simulate the fewest replicas that a point may have, as one batch for each."""
-    config = load_config(path)
-    store = open_store(config.store)
-    pieces = missing_pieces(store, config.studies[0].requests(config.seed))
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        pool.map(partial(simulate_into, store), [[piece] for piece in pieces])
+def folder_of(sizes: Sequence[int], root: Path) -> None:
+    """Write and read real batches among empty files with the names of others."""
+    first = make_point(Mixture.symmetric(p0=0.25).distribution, t_max=1024, seed=0)
+    counts, store, rng = sample_replicas(first, 0, 16), open_store(root), random.Random(1)
+    store.write(first, counts)
+    store.read(first, 16)
+    ids: list[str] = []
+    print("  batches   CPU for each point: to write, to list with all, to read then, to read alone")
+    for size in sizes:
+        while len(ids) < size:
+            ids.append(f"{rng.getrandbits(128):032x}")
+            path = root / BatchName(ids[-1], 0, 16, 16 * "0").key
+            path.parent.mkdir(exist_ok=True)
+            path.touch()
+        points = [replace(first, seed=size + k) for k in range(REAL_POINTS)]
+
+        def each(action: Callable[..., Any], argument: Any, points: Any = points) -> float:
+            return cpu_seconds(lambda: [action(point, argument) for point in points]) / len(points)
+
+        writing = each(store.write, counts)
+        listing = cpu_seconds(partial(store.listed, ids)) / size
+        reading = each(store.listed(point.id for point in points).read, 16)
+        times = writing, listing, reading, each(store.read, 16)
+        print(f"{size:9,}{'':20}" + "".join(f"{1e3 * one:11.3f} ms" for one in times), flush=True)
 
 
-def time_plan(path: Path) -> float:
-    """Time the whole command, start-up included."""
-    start = time.perf_counter()
-    reply = subprocess.check_output([sys.executable, "-m", "ballistic", "plan", path, "--json"])
-    if json.loads(reply)["replicas_missing"]:
-        raise SystemExit("the store should be full")
-    return time.perf_counter() - start
+def head_of(points: int, parent: Path, elsewhere: runs.Elsewhere) -> list[float]:
+    """Return the CPU seconds of two plans and of a whole run, and the run's peak megabytes."""
+    folder = runs.project(parent, runs.sweep(points) | {"particles": 1})
+    plan = partial(runs.python, "-m", "ballistic", "plan", "config.yaml", folder=folder)
+    before, peak = cpu_seconds(plan), 0
+    with ThreadPoolExecutor(1) as pool:
+        others = set(psutil.Process().children())
+        running = pool.submit(runs.run, folder, elsewhere=elsewhere)
+        while wait([running], timeout=0.5).not_done:
+            with suppress(psutil.Error):
+                ours = set(psutil.Process().children(recursive=True)) - others
+                # A page that forked processes share counts once.
+                peak = max(peak, sum(one.memory_full_info().pss for one in ours))
+    cost = running.result()
+    size = sum(path.stat().st_size for path in folder.glob("results/store/batches/*/*"))
+    return [before, cpu_seconds(plan), cost.head, cost.workers, peak / 1e6, size / 1e6]
 
 
-def time_aggregation(path: Path) -> float:
-    """Time reading every point, checksums verified, into one labelled dataset of mean curves."""
-    config = load_config(path)
-    (study,) = config.studies
-    start = time.perf_counter()
-    with StoredSource(open_store(config.store), Machine(), cores=1, scratch=path.parent) as source:
-        fetched = source.fetch(study.requests(config.seed))
-        pairs = zip(fetched, study.grid(), strict=True)
-        on_grid(study.axes(), [point_curves(replica_curves(c, at.mixture)) for c, at in pairs])
-    return time.perf_counter() - start
-
-
-def main(sizes: tuple[int, int] = (1_000, 10_000)) -> None:
-    """Compare a store of few points with one of many."""
-    timings = []
-    print("points     plan   aggregation")
-    for points in sizes:
-        with tempfile.TemporaryDirectory() as folder:
-            path = write_config(Path(folder), points)
-            fill(path)
-            # The best of two leaves out what the first reading imports.
-            plan = min(time_plan(path) for _ in range(2))
-            aggregation = min(time_aggregation(path) for _ in range(2))
-        timings.append((plan, aggregation))
-        print(f"{points:6,} {plan:6.2f} s {aggregation:11.2f} s")
-    plan, aggregation = (large / small for small, large in zip(*timings, strict=True))
-    print(
-        f"{sizes[1] / sizes[0]:g}× the points: plan takes {plan:.1f}× (target: under 10 s "
-        f"at 10,000), aggregation {aggregation:.1f}×"
+def main(batches: Sequence[int], points: Sequence[int]) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder_of(batches, Path(name))
+    if not points:
+        return
+    ctypes.CDLL(None).prctl(runs._CHILD_SUBREAPER, 1, 0, 0, 0)
+    with tempfile.TemporaryDirectory() as name, runs.workers_elsewhere(Path(name)) as elsewhere:
+        found = [head_of(count, Path(name), elsewhere) for count in points]
+    labels = (
+        "plan, empty store (CPU s)",
+        "plan, full store (CPU s)",
+        "run, on the head (CPU s)",
+        "run, on workers (CPU s)",
+        "the head's peak (MB)",
+        "the store (MB)",
     )
+    for label, row in zip(("points", *labels), (points, *zip(*found, strict=True)), strict=True):
+        cells = "".join(f"{value:10,.1f}" for value in row)
+        print(f"{label:26}{cells}{row[-1] / row[0]:8.1f}×")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, nargs=2, default=(1_000, 10_000))
-    main(tuple(parser.parse_args().points))
+    parser.add_argument("--batches", type=int, nargs="*", default=(10**4, 10**5, 10**6))
+    parser.add_argument("--points", type=int, nargs="*", default=(2_000, 20_000))
+    main(**vars(parser.parse_args()))
