@@ -24,6 +24,7 @@ from ballistic.pipeline.campaign import Campaign
 from ballistic.pipeline.plan import plan
 from ballistic.sampling import Request, make_point
 from ballistic.store import open_store
+from ballistic.store.folder import Folder
 from ballistic.studies import InProcess, Study, StudyResult
 
 REPLICA = 2**17
@@ -189,6 +190,14 @@ def test_workers_fit_a_sweep_and_a_search_as_one_process_does(cluster, tmp_path)
     assert [one.fits for one in outcomes.values()] == [{"on_workers": 5}, {"on_workers": 1}]
     for study in config.studies:
         assert_as_in_one_process(outcomes[study.name], study)
+
+
+def test_a_sweep_lists_the_store_a_few_times_and_not_for_each_point(cluster, tmp_path, monkeypatch):
+    listings, keys_near = [], Folder.keys_near
+    monkeypatch.setattr(Folder, "keys_near", lambda *args: listings.append(0) or keys_near(*args))
+    outcome = carry_out(configure(tmp_path, curves("a", [k / 20 for k in range(10)])))["a"]
+    assert outcome.fits == {"on_workers": 10}
+    assert len(listings) <= 4
 
 
 def test_a_search_goes_on_elsewhere_when_its_worker_has_left(cluster, tmp_path):

@@ -9,7 +9,7 @@ import pickle
 import threading
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from itertools import islice
@@ -107,7 +107,7 @@ class ClusterSource(FillingSource):
 
     def delegate(self, routine: Callable[[FillingSource], Any], seconds: float) -> Any:
         """Return what `routine` gives on a worker. It may take `seconds` between two fetches."""
-        answer = self._finish(self._begin(routine, seconds))
+        answer = self._finish(self._begin(routine, seconds, self._store))
         self.fits["on_workers" if answer.worker else "on_head"] += 1
         for request, batches in answer.reads:
             self.note(request, batches)
@@ -116,12 +116,13 @@ class ClusterSource(FillingSource):
     def map(self, fits: Sequence[Fit]) -> Iterator[bytes]:
         """Simulate what is missing, then yield the answer of each fit in turn."""
         self.simulate([request for fit in fits for request in fit.requests])
+        store = self._store.listed(_point_ids(fits))
         pickles = [fit.pickled() for fit in fits]
         salt = fitting_software().encode()
         keys = [hashlib.sha256(salt + one).hexdigest()[:32] for one in pickles]
-        known = self._still_valid(keys, fits)
+        known = self._still_valid(keys, fits, store)
         new = self._fit(
-            [(f, p) for f, p, k in zip(fits, pickles, keys, strict=True) if k not in known]
+            [(f, p) for f, p, k in zip(fits, pickles, keys, strict=True) if k not in known], store
         )
         del pickles
         with ExitStack() as stack:
@@ -137,14 +138,15 @@ class ClusterSource(FillingSource):
                     archive.writestr(key, fitted.encode())
                 yield fitted.content
 
-    def _still_valid(self, keys: Sequence[str], fits: Sequence[Fit]) -> dict[str, Fitted]:
+    def _still_valid(
+        self, keys: Sequence[str], fits: Sequence[Fit], store: Store
+    ) -> dict[str, Fitted]:
         """Return the kept fits whose batches are still in the store: a wrong one may be gone."""
         kept = read_fits(self.kept, set(keys)) if self.kept and self.reuse else {}
-        points = (request.point.id for fit in fits for request in fit.requests)
-        listed = self._store.batch_ids(points) if kept else set()
+        listed = store.batch_ids(_point_ids(fits)) if kept else set()
         return {k: f for k, f in kept.items() if all(map(listed.issuperset, f.batches))}
 
-    def _fit(self, fits: Sequence[tuple[Fit, bytes]]) -> Iterator[Fitted]:
+    def _fit(self, fits: Sequence[tuple[Fit, bytes]], store: Store) -> Iterator[Fitted]:
         room = min(FIT_TASK_SECONDS, sum(fit.seconds for fit, _ in fits) / FEWEST_FIT_TASKS)
         calls: deque[Call] = deque()
         some, seconds = [], 0.0
@@ -152,7 +154,8 @@ class ClusterSource(FillingSource):
             some.append(pickled)
             seconds += fit.seconds
             if seconds >= room or count == len(fits):
-                calls.append(self._begin(partial(_fit_each, some), seconds))
+                part = store.listed(_point_ids(one for one, _ in fits[count - len(some) : count]))
+                calls.append(self._begin(partial(_fit_each, some), seconds, part))
                 some, seconds = [], 0.0
         del fits
         while calls:
@@ -160,8 +163,8 @@ class ClusterSource(FillingSource):
             self.fits["on_workers" if answer.worker else "on_head"] += len(answer.value)
             yield from answer.value
 
-    def _begin(self, routine: Callable[[FillingSource], Any], seconds: float) -> Call:
-        arguments = uuid.uuid4().hex, pickle.dumps(routine), self._store, fitting_software()
+    def _begin(self, routine: Callable[[FillingSource], Any], seconds: float, store: Store) -> Call:
+        arguments = uuid.uuid4().hex, pickle.dumps(routine), store, fitting_software()
         return self._send(Call(self.share, partial(routines.advance, *arguments), seconds))
 
     def _send(self, call: Call) -> Call:
@@ -238,6 +241,10 @@ class StoredSource(ClusterSource):
 
     def __exit__(self, *_: object) -> None:
         self._simulator.close()
+
+
+def _point_ids(fits: Iterable[Fit]) -> Iterator[str]:
+    return (request.point.id for fit in fits for request in fit.requests)
 
 
 def _fit_each(pickles: Sequence[bytes], source: FillingSource) -> list[Fitted]:
