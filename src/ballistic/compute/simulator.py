@@ -289,7 +289,7 @@ class Simulator:
             return
         self._tasks.remove(task)
         self._under_way.add(task.pieces, -1)
-        self._ledger.end(task.pieces, task)
+        self._ledger.end(task.pieces)
         task.owner.awaited -= 1
         if error is None or (isinstance(error, NoWorker) and error.has_run):
             done, left = self._learn(task, found)
