@@ -33,6 +33,7 @@ TESTS = (
     "pipeline/test_snakemake_interface.py",
     "kernels/test_cache.py",
     "compute/test_compiling.py",
+    "compute/test_watch.py",
     "compute/test_queue_systems.py::test_the_header_asks_for_what_the_settings_say",
     "compute/test_queue_systems.py::test_the_sites_own_settings_fill_what_ours_leave_open",
     "compute/test_queue_systems.py::"

@@ -1,18 +1,22 @@
 """The source on a scheduler and a worker that were started by hand, with TLS."""
 
 import json
+import os
 import resource
+import signal
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
+import psutil
 import pytest
 from distributed import Client, Security
 
 from ballistic.compute import clusters
+from ballistic.compute.machine import Machine
 from ballistic.errors import BallisticError
 
 
@@ -140,3 +144,40 @@ def test_a_scheduler_without_workers_or_a_lost_one_does_not_hang_the_run(bench, 
         process.wait()
         with pytest.raises(BallisticError, match="scheduler was lost"):
             source.fetch(bench.requests)
+
+
+def test_a_frozen_worker_is_dropped_only_once_it_holds_us_up(tmp_path, caplog):
+    with (
+        scheduler(tmp_path) as (address, _),
+        dask_process("worker", address, "--nthreads=1", "--name=frozen") as nanny,
+        dask_process("worker", address, "--nthreads=1", "--no-nanny") as sound,
+        closing(clusters.Existing(Machine(scheduler=address, silence_seconds=4))) as cluster,
+    ):
+        client = cluster.client
+        client.wait_for_workers(2, timeout=120)
+        (worker,) = set(client.run(os.getpid).values()) - {sound.pid}
+        try:
+            for pid in nanny.pid, worker:
+                os.kill(pid, signal.SIGSTOP)
+            time.sleep(7)
+            assert cluster.threads() == 2
+            task = client.submit(os.getpid, workers=["frozen"], allow_other_workers=True)
+            assert task.result(timeout=120) == sound.pid
+        finally:
+            psutil.Process(worker).kill()
+    assert caplog.text.count("has been silent for 4 s") == 1
+
+
+def test_a_worker_that_the_scheduler_itself_drops_is_named(tmp_path, caplog, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL", "1s")
+    with (
+        scheduler(tmp_path) as (address, _),
+        dask_process("worker", address, "--nthreads=1", "--no-nanny") as worker,
+        closing(clusters.Existing(Machine(scheduler=address))) as cluster,
+    ):
+        cluster.client.wait_for_workers(1, timeout=120)
+        worker.send_signal(signal.SIGSTOP)
+        deadline = time.monotonic() + 120
+        while "a longer distributed.scheduler.worker-ttl" not in caplog.text:
+            assert time.monotonic() < deadline
+            time.sleep(0.1)

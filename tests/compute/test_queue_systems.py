@@ -1,5 +1,6 @@
 """Each queue system against stand-ins for its commands, which answer as the manuals say."""
 
+import logging
 import os
 import shlex
 import signal
@@ -9,11 +10,12 @@ import sys
 import time
 from contextlib import closing, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from cryptography import x509
 
-from ballistic.compute import queues
+from ballistic.compute import queues, waiting
 from ballistic.compute.job_scripts import make_job
 from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
@@ -98,8 +100,15 @@ def header(system, **settings):
             ["-pe omp 2", "-l h_vmem=4G"],
             ["smp", "mem_free"],
         ),
-        ("lsf", {"walltime": "00:01:30"}, ["-W 00:02", "-M 2000000", '-R "rusage[mem=2000]"'], []),
-        ("lsf", {"directives": ['-R "rusage[mem=9]"']}, ['-R "rusage[mem=9]"'], ["mem=2000"]),
+        ("lsf", {"walltime": "00:01:30"}, ["-W 00:02", "-M 1953792", '-R "rusage[mem=1908]"'], []),
+        ("lsf", {"directives": ['-R "rusage[mem=9]"']}, ['-R "rusage[mem=9]"'], ["mem=1908"]),
+        ("slurm", {"memory": "1100MB"}, ["--mem=1050M"], []),
+        ("slurm", {"memory": "1100MB", "cores_per_job": 8}, ["--mem=8393M"], []),
+        ("pbs", {"memory": "1500M", "cores_per_job": 8}, ["-l select=1:ncpus=8:mem=12000MB"], []),
+        ("pbs", {"directives": ["-l mem=3gb"]}, ["-l ncpus=1", "-l mem=3gb"], ["select="]),
+        ("sge", {"memory": "1100MB", "cores_per_job": 8}, ["-l mem_free=1050M"], []),
+        ("lsf", {"memory": "2G"}, ["-M 2097152", '-R "rusage[mem=2048]"'], ["-M 214"]),
+        ("slurm", {"directives": ["--nodes=1 --time=5"]}, ["--cpus-per-task=1"], ["-t "]),
     ],
 )
 def test_the_header_asks_for_what_the_settings_say(system, settings, present, absent):
@@ -113,7 +122,8 @@ def test_the_sites_own_settings_fill_what_ours_leave_open(tmp_path, monkeypatch)
     (tmp_path / "site.yaml").write_text("jobqueue: {lsf: {queue: theirs, shebang: '#!/bin/tcsh'}}")
     monkeypatch.setenv("LSF_ENVDIR", str(tmp_path))
     monkeypatch.setenv("DASK_CONFIG", str(tmp_path))
-    assert {"bash", "-M 2", '-R "rusage[mem=2]"', "-q theirs"} <= set(header("lsf"))
+    assert {"bash", "-M 2", '-R "rusage[mem=2]"', "-q theirs"} <= set(header("lsf", memory="2G"))
+    assert {"-M 1050MB", '-R "rusage[mem=1050MB]"'} <= set(header("lsf", memory="1100MB"))
     assert "-q ours" in header("lsf", queue="ours")
 
 
@@ -184,6 +194,127 @@ def test_jobs_that_vanish_without_a_log_stop_the_run_but_pending_ones_do_not(sit
         queue.tend(1e6, 1000)
         with pytest.raises(BallisticError, match="left no log"):
             queue.tend(1e6, 1000)
+
+
+def tell(site, state, reason=""):
+    """Have the queue give all our jobs a state and a reason, in the layout of its manual."""
+    ids = site.ids()
+    files = {
+        "slurm": {"list": [f"{job} {state} short {reason}" for job in ids]},
+        "pbs": {
+            "list": ids,
+            "why": [
+                f"Job Id: {job}\n    Job_Name = ballistic\n    job_state = {state}\n"
+                + (f"    comment = {reason[:20]}\n\t{reason[20:]}\n" if reason else "")
+                for job in ids
+            ],
+        },
+        "sge": {
+            "list": ["job-ID prior name", *(f" {job} 0.5 ballistic me {state} 1" for job in ids)],
+            "why": ['scheduling info:    queue instance "q@n1" dropped', f"        {reason}"],
+        },
+        "lsf": {
+            "list": ["JOBID USER STAT", *(f"{job} me {state} short head" for job in ids)],
+            "why": ["JOBID USER STAT", f"{ids[0]} me {state} short head", f" {reason};"],
+        },
+    }[site.system]
+    for name, lines in files.items():
+        (site.folder / name).write_text("\n".join([*lines, ""]))
+    for command in "squeue", "qselect", "qstat", "bjobs":
+        site.command(command, "case $1 in -f | -j | -p) cat why ;; *) cat list ;; esac")
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(queues, "POLL_SECONDS", 0)
+    monkeypatch.setattr(waiting, "FINAL_SECONDS", 0)
+
+
+@pytest.mark.parametrize(
+    ("site", "state", "reason"),
+    [
+        ("slurm", "PENDING", "Priority"),
+        ("slurm", "PENDING", "QOSMaxJobsPerUserLimit"),
+        ("slurm", "PENDING", "ReqNodeNotAvail, Reserved for maintenance"),
+        ("slurm", "PENDING", "InvalidAccount"),
+        ("pbs", "Q", "Not Running: Insufficient amount of resource: ncpus"),
+        ("sge", "qw", "All queues dropped because of overload or full"),
+        ("lsf", "PEND", "Job slot limit reached: 4 hosts"),
+    ],
+    indirect=["site"],
+)
+def test_a_reason_for_waiting_is_told_once(site, impatient, caplog, state, reason):
+    caplog.set_level(logging.INFO, logger="ballistic")
+    with site.queue(workers=2) as queue:
+        queue.tend(1e6, 1000)
+        assert queue.waiting_reason is None
+        tell(site, state, reason)
+        assert [queue.tend(1e6, 1000) for _ in range(3)] == [2, 2, 2]
+        assert queue.waiting_reason == reason
+        tell(site, {"slurm": "RUNNING", "pbs": "R", "sge": "r", "lsf": "RUN"}[site.system])
+        queue.tend(1e6, 1000)
+        assert queue.waiting_reason is None
+    assert caplog.text.count(f"keeps 2 jobs waiting: {reason}\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("site", "state", "reason", "message"),
+    [
+        ("slurm", "PENDING", "QOSMaxWallDurationPerJobLimit", "lower `walltime`"),
+        ("slurm", "PENDING", "AssocMaxCpuMinutesPerJobLimit", "lower `walltime`"),
+        ("slurm", "PENDING", "QOSMaxMemoryPerJob", "lower `memory` or `cores_per_job`"),
+        ("slurm", "PENDING", "QOSMinCpuNotSatisfied", "raise `memory` or `cores_per_job`"),
+        ("slurm", "PENDING", "AccountNotAllowed", "check `account`"),
+        ("slurm", "PENDING", "PartitionInactive", "another `queue`"),
+        ("pbs", "Q", "Can Never Run: Insufficient amount of resource: mem", "mem.*lower `memory`"),
+        ("pbs", "H", "job held, too many failed attempts to run", "too many failed attempts"),
+        ("sge", "hqw", "", "who holds them"),
+        ("lsf", "PSUSP", "", "who holds them"),
+        ("lsf", "PEND", "Dependency condition invalid or never satisfied", "take the dependency"),
+    ],
+    indirect=["site"],
+)
+def test_a_final_reason_stops_the_run_with_its_remedy(site, impatient, state, reason, message):
+    with site.queue(workers=2) as queue:
+        queue.tend(1e6, 1000)
+        tell(site, state, reason)
+        with pytest.raises(BallisticError, match=f"will not start the jobs.*{message}"):
+            queue.tend(1e6, 1000)
+    assert [call[1:] for call in site.calls(site.cancel)] == [site.ids()]
+
+
+@only("slurm")
+def test_the_run_goes_on_while_any_job_may_start(site, impatient):
+    with site.queue(workers=2) as queue:
+        queue.tend(1e6, 1000)
+        one, two = site.ids()
+        for other in "short Resources", "short,long PartitionTimeLimit":
+            site.command(
+                "squeue", f"echo {one} PENDING short JobHeldAdmin; echo {two} PENDING {other}"
+            )
+            assert queue.tend(1e6, 1000) == 2
+    assert site.ids() == [one, two]
+
+
+def test_jobs_that_are_suspended_before_they_connect_are_replaced(site, impatient, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(queues, "time", clock)
+    with site.queue(workers=4) as queue:
+        queue.tend(1e6, 1000)
+        first = site.ids()
+        tell(site, {"slurm": "SUSPENDED", "pbs": "S", "sge": "s", "lsf": "SSUSP"}[site.system])
+        for clock.now in 1, 39:
+            queue.tend(1e6, 1000)
+        assert not site.calls(site.cancel)
+        clock.now = 42
+        assert queue.tend(1e6, 1000) == 4
+        assert [call[1:] for call in site.calls(site.cancel)] == [first]
+
+
+@only("slurm")
+def test_any_work_at_all_gets_one_job(site):
+    with site.queue() as queue:
+        assert [queue.tend(0, 0), queue.tend(1e-3, 1)] == [1, 1]
 
 
 @only("slurm")

@@ -308,7 +308,7 @@ def test_one_slurm_job_serves_several_studies(tmp_path, caplog):
     caplog.set_level(logging.INFO, logger="ballistic")
     search = {"name": "edge", "kind": "critical-point", "vary": "p0", "tolerance": 0.02}
     studies = curves("a", 0.1), curves("b", 0.2), search
-    machine = {"cluster": "slurm", "workers": 1, "host": "127.0.0.1"}
+    machine = {"cluster": "slurm", "workers": 1}
     config = configure(tmp_path, *studies, machine=machine)
     outcomes = carry_out(config).values()
     assert [(o.error, o.fits) for o in outcomes] == 3 * [(None, {"on_workers": 1})]

@@ -1,4 +1,4 @@
-"""Dask clusters that last as long as a run's simulations: a local one, or one that already runs."""
+"""Dask clusters that last as long as a run needs them: a local one, or one that already runs."""
 
 import asyncio
 import logging
@@ -9,12 +9,13 @@ from contextlib import ExitStack
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Scheduler, Security
 
 from ballistic.compute.dask_settings import own_settings, site_settings
 from ballistic.compute.forking import start_fork_server
 from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
+from ballistic.compute.watch import Silent, Watch
 from ballistic.errors import BallisticError
 from ballistic.surroundings.limits import room_for_workers
 
@@ -38,19 +39,25 @@ class Cluster:
 
     #: What to do where workers keep dying.
     remedy_for_deaths = "read their logs, and give them more memory"
+    #: Why a queue has not started the workers that were asked for, as of the last `tend`.
+    waiting_reason: str | None = None
 
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
         self._cleanup = ExitStack()
+        self._scheduler: Scheduler | None = None
         try:
             self._cleanup.enter_context(dask.config.set(self._settings()))
             self.client = self._cleanup.enter_context(self._open())
+            shared = self._scheduler is None
+            watch = Watch(self.client, machine.silence_seconds, self._dropped, shared=shared)
+            self._cleanup.callback(watch.close)
         except BaseException:
             self.close()
             raise
 
     def _settings(self) -> dict[str, Any]:
-        return own_settings()
+        return own_settings(self.machine.silence_seconds)
 
     def _open(self) -> Client:
         raise NotImplementedError
@@ -64,13 +71,27 @@ class Cluster:
 
     def threads(self) -> int:
         """Return how many tasks the connected workers can run at once."""
+        if self._scheduler is not None:
+            return self._scheduler.total_nthreads
         return sum(self.client.nthreads().values())
 
     def close(self) -> None:
         self._cleanup.close()
 
+    def _dropped(self, worker: Silent, restarts: bool) -> None:
+        """Note, on the client's loop, that a worker is given up."""
+        log.warning(
+            "%s has been silent for %.0f s and is dropped; another will do its task. "
+            "If workers here may pause for so long, raise `silence_seconds`",
+            self._describe(worker),
+            worker.patience,
+        )
+
+    def _describe(self, worker: Silent) -> str:
+        return f"the worker {worker.address}"
+
     def _own_scheduler(self, security: Security, **options: Any) -> LocalCluster:
-        return self._cleanup.enter_context(
+        cluster = self._cleanup.enter_context(
             LocalCluster(
                 security=security,
                 protocol="tls://",
@@ -81,6 +102,8 @@ class Cluster:
                 **options,
             )
         )
+        self._scheduler = cluster.scheduler
+        return cluster
 
 
 class Local(Cluster):
@@ -165,9 +188,24 @@ class Existing(Cluster):
                 tls_client_key=tls.key,
                 require_encryption=True,
             )
-            return Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = Client(
+                address, security=security, timeout=CONNECT_SECONDS, set_as_default=False
+            )
         except OSError as error:
             raise BallisticError(
                 f"the Dask scheduler at {address} cannot be reached ({error}); check that it "
                 "runs, and the `scheduler` and `tls` machine settings"
             ) from error
+        client.subscribe_topic("scheduler", _note_time_out)
+        return client
+
+
+def _note_time_out(event: tuple[float, Any]) -> None:
+    _, message = event
+    if isinstance(message, dict) and message.get("action") == "worker-ttl-timed-out":
+        log.warning(
+            "the scheduler has dropped %s after %.0f s of silence; if they were only slow, start "
+            "it with a longer distributed.scheduler.worker-ttl",
+            ", ".join(message["workers"]),
+            message["ttl"],
+        )

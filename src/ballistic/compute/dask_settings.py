@@ -6,6 +6,7 @@ from typing import Any
 import dask
 import distributed  # noqa: F401 (it registers its defaults)
 
+from ballistic.compute.machine import SILENCE_SECONDS
 from ballistic.errors import BallisticError
 
 _OURS = {
@@ -14,33 +15,63 @@ _OURS = {
     "distributed.scheduler.http.routes": [],
     # A task is blamed for each worker that dies under it, even one that ran out of walltime.
     "distributed.scheduler.allowed-failures": 8,
+    # The watch does this job, and can tell a slow worker from a frozen one.
+    "distributed.scheduler.worker-ttl": None,
 }
 
 
-def own_settings() -> dict[str, Any]:
+def own_settings(silence_seconds: float = SILENCE_SECONDS) -> dict[str, Any]:
     """Return the settings of a scheduler or a worker that ballistic starts."""
-    return {"distributed": _defaults()["distributed"], "temporary-directory": None, **_OURS}
+    return {
+        "distributed": default_settings()["distributed"],
+        "temporary-directory": None,
+        # Longer than the silence, so that a worker which is cut off is dropped with a warning.
+        "distributed.comm.timeouts.tcp": f"{min(max(30, 2 * silence_seconds), 20_000):.0f}s",
+        **_OURS,
+    }
 
 
 def site_settings(section: str) -> dict[str, Any]:
     """Return a section of the settings with the user's own, which a command hides from Dask."""
+    # What a program has set in this process still comes first.
+    merged = dask.config.update(
+        dask.config.merge(dask.config.config), _personal(), "new-defaults", default_settings()
+    )
+    return {section: dask.config.get(section, config=merged)}
+
+
+def users_section(*path: str) -> dict[str, Any]:
+    """Return those settings of a section that the user has given a value, with hyphens in keys."""
+
+    def section(config: Any) -> dict[str, Any]:
+        for depth, name in enumerate(path, start=1):
+            config = config.get(name) or {}
+            if not isinstance(config, dict):
+                raise BallisticError(
+                    f"Dask's setting {'.'.join(path[:depth])} is {config!r}; "
+                    "write `key: value` lines below it, indented"
+                )
+        return {str(key).replace("_", "-"): value for key, value in config.items()}
+
+    defaults, running = section(default_settings()), section(dask.config.config)
+    given = section(_personal()) | {k: v for k, v in running.items() if v != defaults.get(k)}
+    return {key: value for key, value in given.items() if value not in (None, [], {}, "")}
+
+
+def _personal() -> dict[str, Any]:
     folders = [
         os.environ.get("DASK_ROOT_CONFIG", "/etc/dask"),
         os.path.expanduser("~/.config/dask"),  # noqa: PTH111 (pathlib's fails without a home)
         *filter(None, [os.environ.get("DASK_CONFIG")]),
     ]
     try:
-        personal = dask.config.collect(folders)
+        return dask.config.collect(folders)
     except ValueError as error:
         raise BallisticError(" ".join(str(error).split()) + "; mend or remove it") from error
-    # What a program has set in this process still comes first.
-    merged = dask.config.update(
-        dask.config.merge(dask.config.config), personal, "new-defaults", _defaults()
-    )
-    return {section: dask.config.get(section, config=merged)}
 
 
-def _defaults() -> dict[str, Any]:
+def default_settings() -> dict[str, Any]:
+    """Return the settings that the libraries imported so far have of their own."""
     defaults: dict[str, Any] = {}
     dask.config.refresh(config=defaults, paths=[], env={})
     return defaults

@@ -10,8 +10,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -20,6 +22,7 @@ from ballistic.model.choices import respelt_field
 
 QUEUE_SYSTEMS = ("slurm", "pbs", "sge", "lsf")
 MAX_WORKERS = 10_000
+SILENCE_SECONDS = 40
 
 _QUEUE_SETTINGS = (
     "cores_per_job",
@@ -33,6 +36,8 @@ _QUEUE_SETTINGS = (
     "prologue",
     "python",
 )
+# Left out, these may come from the user's jobqueue.yaml, which a written default would overrule.
+_OPEN_UNLESS_WRITTEN = {"cores_per_job", "memory", "walltime", "prologue"}
 
 
 def _written_as(pattern: str, remedy: str) -> BeforeValidator:
@@ -128,6 +133,12 @@ class Machine(_Group):
         description="Give up after this long without any worker. By default a queue is "
         "awaited for ever, and other clusters for 5 minutes.",
     )
+    silence_seconds: float = Field(
+        SILENCE_SECONDS,
+        ge=4,
+        le=86_400,
+        description="Drop a worker that for this long has neither been heard from nor computed.",
+    )
 
     @property
     def is_queue(self) -> bool:
@@ -143,6 +154,11 @@ class Machine(_Group):
     def longest_batch(self) -> float:
         """`batch_seconds`, shortened so that a job has time for several batches."""
         return min(self.batch_seconds, self.job_seconds / 6)
+
+    @model_serializer(mode="wrap")
+    def _leave_open(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        left_out = _OPEN_UNLESS_WRITTEN - self.model_fields_set if self.is_queue else set()
+        return {name: value for name, value in dump(self).items() if name not in left_out}
 
     @model_validator(mode="before")
     @classmethod

@@ -1,4 +1,4 @@
-"""The commands of each queue system: submit, cancel, and list jobs and nodes.
+"""The commands of each queue system: submit, cancel, and ask about jobs and nodes.
 
 dask-jobqueue's own cancel one job at a time, hide LSF's refusals, and take the first digits of
 a site's banner for the job's id.
@@ -9,11 +9,13 @@ import re
 import shlex
 import subprocess
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ballistic.compute import waiting
 from ballistic.compute.machine import Machine
+from ballistic.compute.waiting import Standing
 
 SUBMIT_SECONDS = 120
 QUERY_SECONDS = 15
@@ -34,6 +36,10 @@ class _Dialect:
     jobs: str
     #: Prints the nodes, each at the start of a line.
     nodes: str
+    #: Reads the rest of a job's line.
+    standing: Callable[[list[str]], Standing]
+    #: Tells why one job waits, where its line does not; and what reads the answer.
+    why: tuple[str, Callable[[str], str | None]] | None = None
 
 
 _DIALECTS = {
@@ -41,14 +47,36 @@ _DIALECTS = {
         "sbatch",
         r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$",
         "scancel",
-        "squeue --all --noheader --format=%i --user={uid}",
+        "squeue --all --noheader '--format=%i %T %P %r' --user={uid}",
         "sinfo --all --noheader --Node --format=%n",
+        waiting.slurm_standing,
     ),
-    "pbs": _Dialect("qsub", r"^(\d+(?:\.\S+)?)\s*$", "qdel", "qselect -u {user}", "pbsnodes -a"),
+    "pbs": _Dialect(
+        "qsub",
+        r"^(\d+(?:\.\S+)?)\s*$",
+        "qdel",
+        "qselect -u {user}",
+        "pbsnodes -a",
+        lambda _: Standing("waiting"),
+    ),
     "sge": _Dialect(
-        "qsub", r"^(?:Your job )?(\d+)(?= \(|\s*$)", "qdel", "qstat -u {user}", "qconf -sel"
+        "qsub",
+        r"^(?:Your job )?(\d+)(?= \(|\s*$)",
+        "qdel",
+        "qstat -u {user}",
+        "qconf -sel",
+        waiting.sge_standing,
+        ("qstat -j", waiting.sge_reason),
     ),
-    "lsf": _Dialect("bsub", r"Job <(\d+)>", "bkill", "bjobs -w", "bhosts -w"),
+    "lsf": _Dialect(
+        "bsub",
+        r"Job <(\d+)>",
+        "bkill",
+        "bjobs -w",
+        "bhosts -w",
+        waiting.lsf_standing,
+        ("bjobs -p", waiting.lsf_reason),
+    ),
 }
 # How the systems say that a job was gone before it could be cancelled.
 _ALREADY_OVER = re.compile(
@@ -95,35 +123,54 @@ class QueueCommands:
         if failures:
             raise QueueError("; ".join(failures))
 
-    def lost(self, ids: Iterable[str]) -> set[str]:
-        """Return those of `ids` that the queue is known to have dropped, or will never start."""
-        try:
-            answer = self._call(self._query(self._dialect.jobs), QUERY_SECONDS)
-        except QueueError:
-            return set()
-        if not _went_well(answer):
-            return set()
-        rows = [line.split() for line in answer.stdout.splitlines()]
-        # SGE keeps a job that failed to start, in the state Eqw.
-        listed = {_number(row[0]) for row in rows if row and "Eqw" not in row}
-        return {job for job in ids if ";" not in job and _number(job) not in listed}
+    def standings(self, ids: Iterable[str]) -> dict[str, Standing]:
+        """Return what the queue tells of some jobs, which is nothing while it does not answer."""
+        found: dict[str, Standing] = {}
+        for cluster, jobs in _by_cluster(ids).items():
+            try:
+                answer = self._call([*self._query(self._dialect.jobs), *cluster], QUERY_SECONDS)
+            except QueueError:
+                continue
+            if _went_well(answer):
+                rows = filter(None, map(str.split, answer.stdout.splitlines()))
+                listed = {_number(row[0]): self._dialect.standing(row[1:]) for row in rows}
+                found |= {job: listed.get(_number(job), Standing("lost")) for job in jobs}
+        return found | self._reasons([j for j in found if found[j] == Standing("waiting")])
+
+    def time_limit(self, standing: Standing) -> str:
+        """Return the longest walltime of a SLURM job's partition, or nothing."""
+        command = ["sinfo", "--noheader", "--format=%l", f"--partition={standing.queue}"]
+        return "".join(self._output(command).split()[:1])
 
     def nodes(self) -> set[str]:
         """Return the short names of the queue's nodes, or none if it does not tell."""
-        try:
-            answer = self._call(self._query(self._dialect.nodes), QUERY_SECONDS)
-        except QueueError:
-            return set()
-        names = re.findall(r"(?m)^[^\s.]+", "" if answer.returncode else answer.stdout)
+        names = re.findall(r"(?m)^[^\s.]+", self._output(self._dialect.nodes.split()))
         return set(names) - {"HOST_NAME"}
 
+    def _reasons(self, ids: list[str]) -> dict[str, Standing]:
+        """Ask about waiting jobs for which the list gave no reason."""
+        if ids and self._machine.cluster == "pbs":
+            # It fails if one job has ended meanwhile, but still tells of the others.
+            text = self._output(["qstat", "-f", *ids[:IDS_AT_ONCE]], even_if_failed=True)
+            told = waiting.pbs_standings(text)
+            return {job: told[_number(job)] for job in ids if _number(job) in told}
+        if ids and self._dialect.why:
+            command, read = self._dialect.why  # the jobs are alike, so the oldest speaks for all
+            reason = read(self._output([*command.split(), ids[0]]))
+            return dict.fromkeys(ids, Standing("waiting", reason))
+        return {}
+
+    def _output(self, command: Sequence[str], *, even_if_failed: bool = False) -> str:
+        try:
+            answer = self._call(command, QUERY_SECONDS)
+        except QueueError:
+            return ""
+        return answer.stdout if even_if_failed or not answer.returncode else ""
+
     def _cancel_commands(self, ids: Iterable[str]) -> list[list[str]]:
-        by_cluster = defaultdict(list)
-        for job, _, cluster in (each.partition(";") for each in ids):
-            by_cluster[cluster].append(job)
         return [
-            [self._dialect.cancel, *([f"--clusters={cluster}"] if cluster else []), *chunk]
-            for cluster, jobs in by_cluster.items()
+            [self._dialect.cancel, *cluster, *(job.partition(";")[0] for job in chunk)]
+            for cluster, jobs in _by_cluster(ids).items()
             for chunk in (jobs[at : at + IDS_AT_ONCE] for at in range(0, len(jobs), IDS_AT_ONCE))
         ]
 
@@ -135,7 +182,7 @@ class QueueCommands:
             user = pwd.getpwuid(os.getuid()).pw_name
         except KeyError:
             raise QueueError("this user has no name") from None
-        return [word.format(user=user, uid=os.getuid()) for word in template.split()]
+        return [word.format(user=user, uid=os.getuid()) for word in shlex.split(template)]
 
     def _call(
         self, command: Sequence[str], seconds: float, script: bytes = b""
@@ -164,6 +211,15 @@ class QueueCommands:
         return subprocess.CompletedProcess(command, answer.returncode, out, err)
 
 
+def _by_cluster(ids: Iterable[str]) -> dict[tuple[str, ...], list[str]]:
+    """Group ids by the options that lead a command to their cluster."""
+    groups: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for job in ids:
+        cluster = job.partition(";")[2]
+        groups[(f"--clusters={cluster}",) if cluster else ()].append(job)
+    return groups
+
+
 def _went_well(answer: subprocess.CompletedProcess[str]) -> bool:
     lines = [line for line in f"{answer.stderr}\n{answer.stdout}".splitlines() if line.strip()]
     return not answer.returncode or (bool(lines) and all(map(_ALREADY_OVER.search, lines)))
@@ -175,4 +231,4 @@ def _said(answer: subprocess.CompletedProcess[str]) -> str:
 
 
 def _number(job: str) -> str:
-    return job.partition(".")[0]
+    return re.split("[.;]", job)[0]

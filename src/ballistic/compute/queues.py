@@ -8,6 +8,7 @@ import shutil
 import tempfile
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -21,6 +22,9 @@ from ballistic.compute.keys import new_security
 from ballistic.compute.machine import Machine
 from ballistic.compute.network import network_remedy, scheduler_host
 from ballistic.compute.queue_commands import QueueCommands, QueueError
+from ballistic.compute.site import Site
+from ballistic.compute.waiting import Standing, verdict
+from ballistic.compute.watch import Silent
 from ballistic.errors import BallisticError
 from ballistic.surroundings.limits import room_for_connections
 
@@ -29,14 +33,17 @@ log = logging.getLogger(__name__)
 # A run keeps its place in the queue while its searches think, but not for longer than this.
 IDLE_SECONDS = 120
 # A job whose workers have been gone this long is over, even if its node could not say so.
-SILENCE_SECONDS = 30
-# How often to ask the queue about jobs that have given no sign of life.
+GONE_SECONDS = 30
+# How often to ask the queue about jobs that have given no sign of life. New ones may be refused
+# for good, so the pauses start short.
+FIRST_POLL_SECONDS = 3
 POLL_SECONDS = 30
 RETRY_SECONDS = 60
 SUBMISSIONS_AT_ONCE = 20
 MAX_FALSE_STARTS = 3
 # Of a queue that has taken our jobs before, and has none of them now.
 MAX_REFUSALS = 10
+_UNKNOWN = Standing("waiting")
 
 
 @dataclass(slots=True)
@@ -45,6 +52,11 @@ class _Submitted:
     last_seen: float | None = None
     #: How many listings in a row have lacked it. One may just be out of date.
     absences: int = 0
+    standing: Standing = _UNKNOWN
+    #: When the queue first said so.
+    since: float = 0.0
+    #: Whether it has stood still for too long, which is no fault of its settings.
+    frozen: bool = False
 
 
 class Queue(Cluster):
@@ -61,20 +73,24 @@ class Queue(Cluster):
     def __init__(self, machine: Machine, *, folder: Path) -> None:
         self._folder = folder.absolute()
         self._commands = QueueCommands(machine)
+        self._site = Site(machine)
+        if summary := self._site.summary():
+            log.info("%s", summary)
         self._most_workers = workers_within(machine.workers or 1, *room_for_connections())
         self._jobs: dict[str, _Submitted] = {}
         self._keys: Path | None = None
         self._false_starts = 0
         self._refusals_left = 0
         self._next_submission = 0.0
-        self._last_poll = time.monotonic()
+        self._last_poll = self._last_count = time.monotonic()
+        self._poll_pause: float = FIRST_POLL_SECONDS
         self._idle: threading.Timer | None = None
         # Ctrl-C interrupts only the main thread, so it cannot lose the id of a job on its way.
         self._clerk = ThreadPoolExecutor(1)
-        super().__init__(machine)
+        super().__init__(self._site.machine)
 
     def _open(self) -> Client:
-        interface = self.machine.interface
+        interface = self._site.interface
         host = None if interface else scheduler_host(self.machine.host, self._commands.nodes)
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -85,7 +101,13 @@ class Queue(Cluster):
             (self._keys / f"{name}.pem").touch(mode=0o600)
             (self._keys / f"{name}.pem").write_text(pems[name], encoding="ascii")
         try:
-            cluster = self._own_scheduler(security, n_workers=0, host=host, interface=interface)
+            cluster = self._own_scheduler(
+                security,
+                n_workers=0,
+                host=host,
+                interface=interface,
+                scheduler_port=self._site.port,
+            )
         except (OSError, RuntimeError, ValueError) as error:
             raise BallisticError(
                 f"the scheduler cannot listen on {interface or host} ({error}); {network_remedy()}"
@@ -107,7 +129,7 @@ class Queue(Cluster):
         self._wake()
         self._forget_ended()
         machine = self.machine
-        workers = min(replicas, math.ceil(seconds / machine.longest_batch))
+        workers = max(1, min(replicas, math.ceil(seconds / machine.longest_batch)))
         most = max(1, self._most_workers // machine.cores_per_job)
         wanted = min(most, math.ceil(workers / machine.cores_per_job))
         for _ in range(min(wanted - len(self._jobs), SUBMISSIONS_AT_ONCE)):
@@ -121,6 +143,16 @@ class Queue(Cluster):
         self._idle.daemon = True
         self._idle.start()
 
+    def _dropped(self, worker: Silent, restarts: bool) -> None:
+        super()._dropped(worker, restarts)
+        if not restarts and (job := self._jobs.get(_job_name(worker.name))):
+            job.frozen = True
+
+    def _describe(self, worker: Silent) -> str:
+        job = self._jobs.get(_job_name(worker.name))
+        of_job = f" of {self.machine.cluster} job {job.id}" if job else ""
+        return f"a worker{of_job} on {worker.host}"
+
     def _wake(self) -> None:
         if self._idle is not None:
             self._idle.cancel()
@@ -131,7 +163,7 @@ class Queue(Cluster):
         assert self._keys is not None
         name = secrets.token_hex(6)
         job = make_job(
-            self.machine, name=name, scheduler=self._address, keys=self._keys, folder=self._folder
+            self._site, name=name, scheduler=self._address, keys=self._keys, folder=self._folder
         )
         script = self._folder / f"{name}.sh"
         script.write_bytes(os.fsencode(job.job_script()))
@@ -141,6 +173,8 @@ class Queue(Cluster):
         except QueueError as error:
             self._note_refusal(error)
             return
+        if not self._jobs:
+            self._last_poll, self._poll_pause = time.monotonic(), FIRST_POLL_SECONDS
         self._jobs[name], self._refusals_left = _Submitted(job_id), MAX_REFUSALS
         log.info("submitted %s job %s", self.machine.cluster, job_id)
 
@@ -152,42 +186,79 @@ class Queue(Cluster):
             also = "`parallel_environment`, " if system == "sge" else ""
             raise BallisticError(
                 f"{system} did not take a job ({error}); run on a node that can submit, "
-                f"and check `queue`, `account`, {also}`memory` and `walltime`"
+                f"and check `queue`, `account`, {also}`memory`, `cores_per_job` and `walltime`"
             ) from error
         log.warning("%s takes no more than %d jobs for now (%s)", system, len(self._jobs), error)
         self._next_submission = time.monotonic() + RETRY_SECONDS
 
     def _forget_ended(self) -> None:
-        self._count_absences()
+        assert self._scheduler is not None
         now = time.monotonic()
-        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
-        connected = {str(worker["name"]).partition(".")[0] for worker in workers}
-        marked = {path.stem for path in self._folder.glob("*.ended")}
-        ended = {}
-        for name, job in self._jobs.items():
-            if name in connected:
-                if job.last_seen is None:
-                    self._false_starts = 0
-                job.last_seen = now
-            elif (
-                name in marked or job.absences > 1 or now - (job.last_seen or now) > SILENCE_SECONDS
-            ):
-                log.info("%s job %s has ended", self.machine.cluster, job.id)
-                ended[name] = job
+        connected = set(map(_job_name, list(self._scheduler.aliases)))
+        for name in connected & self._jobs.keys():
+            if self._jobs[name].last_seen is None:
+                self._false_starts = 0
+            self._jobs[name].last_seen = now
+        self._poll()
+        marked = {path.stem for path in self._folder.glob("*.ended")} - connected
+        ended = {
+            name: job
+            for name, job in self._jobs.items()
+            if name in marked
+            or job.frozen
+            or (job.last_seen is None and job.absences > 1)
+            or now - (job.last_seen or now) > GONE_SECONDS
+        }
+        for job in ended.values():
+            fate = "stands still, and is cancelled" if job.frozen else "has ended"
+            log.info("%s job %s %s", self.machine.cluster, job.id, fate)
         if ended:
             self._clerk.submit(self._cancel, ended).result()
         for name, job in ended.items():
-            if job.last_seen is None:
+            if job.last_seen is None and not job.frozen:
                 self._note_false_start(self._folder / f"{name}.log", others_work=bool(connected))
+        self._tell_reason()
 
-    def _count_absences(self) -> None:
-        """A job that is cancelled while pending, or never gets to its script, leaves no mark."""
-        waiting = [job for job in self._jobs.values() if job.last_seen is None]
-        if waiting and time.monotonic() - self._last_poll >= POLL_SECONDS:
-            lost = self._commands.lost(job.id for job in waiting)
-            self._last_poll = time.monotonic()
-            for job in waiting:
-                job.absences = job.absences + 1 if job.id in lost else 0
+    def _poll(self) -> None:
+        """Ask about jobs whose workers have not come. One that never starts leaves no mark."""
+        awaited = [job for job in self._jobs.values() if job.last_seen is None]
+        if not awaited or time.monotonic() - self._last_poll < min(self._poll_pause, POLL_SECONDS):
+            return
+        standings = self._commands.standings(job.id for job in awaited)
+        now = self._last_poll = time.monotonic()
+        self._poll_pause = min(2 * self._poll_pause, POLL_SECONDS)
+        counts = now - self._last_count >= POLL_SECONDS
+        if counts:
+            self._last_count = now
+        for job in awaited:
+            standing = standings.get(job.id, _UNKNOWN)
+            if standing != job.standing:
+                job.standing, job.since = standing, now
+            job.absences = job.absences + counts if standing.state == "lost" else 0
+            if standing.state == "suspended" and now - job.since >= self.machine.silence_seconds:
+                job.frozen = True
+        self._stop_if_hopeless()
+
+    def _stop_if_hopeless(self) -> None:
+        system = self.machine.cluster
+        for job in self._jobs.values():
+            final = job.last_seen is None and verdict(system, job.standing)
+            if not final or self._last_poll - job.since < final.seconds:
+                return
+        assert final
+        reason = job.standing.reason
+        if reason == "PartitionTimeLimit" and (limit := self._commands.time_limit(job.standing)):
+            reason += f": {job.standing.queue} allows {limit}, not {self.machine.walltime}"
+        raise BallisticError(f"{system} will not start the jobs ({reason}); {final.remedy}")
+
+    def _tell_reason(self) -> None:
+        awaited = (job for job in self._jobs.values() if job.last_seen is None)
+        reasons = Counter(job.standing.reason for job in awaited if job.standing.reason)
+        reason, count = reasons.most_common(1)[0] if reasons else (None, 0)
+        if reason and reason != self.waiting_reason:
+            jobs = f"{count} jobs" if count > 1 else "a job"
+            log.info("%s keeps %s waiting: %s", self.machine.cluster, jobs, reason)
+        self.waiting_reason = reason
 
     def _note_false_start(self, path: Path, *, others_work: bool) -> None:
         self._false_starts += 1
@@ -223,3 +294,7 @@ class Queue(Cluster):
             shutil.rmtree(self._keys, ignore_errors=True)
             if self._keys.exists():
                 log.warning("the keys in %s could not be removed; delete them", self._keys)
+
+
+def _job_name(worker: object) -> str:
+    return str(worker).partition(".")[0]
