@@ -1,12 +1,16 @@
 """The source on real worker processes. `bench.check` demands bit-identical counts."""
 
+import asyncio
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 
 import psutil
 import pytest
+from distributed import Client
 
-from ballistic.compute import forking
+from ballistic.compute import dispatch, forking
+from ballistic.compute.machine import Machine
 from ballistic.errors import BallisticError
 from ballistic.sampling import Request
 
@@ -77,3 +81,17 @@ def test_workers_start_where_no_folder_takes_a_socket(bench, monkeypatch):
         bench.check(source)
         (worker,) = multiprocessing.active_children()
         assert isinstance(worker, multiprocessing.get_context("spawn").Process)
+
+
+def test_a_firewall_before_the_workers_leaves_only_the_fits_to_the_head(bench, monkeypatch, caplog):
+    async def never(*_, **__):
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(Client, "_gather", never)
+    monkeypatch.setattr(dispatch, "FIRST_ANSWER_SECONDS", 0.5 - Machine().silence_seconds)
+    with bench.source(cores=1) as source:
+        bench.check(source)
+        assert source.delegate(attrgetter("reads"), seconds=1) == {}
+    assert source.replicas_simulated == 240
+    assert +source.fits == {"on_head": 1}
+    assert "let it connect to their ports" in caplog.text

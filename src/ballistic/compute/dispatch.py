@@ -17,8 +17,9 @@ from ballistic.surroundings.failures import explain
 
 DEFAULT_WAIT_MINUTES = 5
 # A task needs only the worker's connection to the scheduler. Its answer needs one the other way,
-# which a firewall may forbid: that is what we conclude if the first answer takes this long.
-FIRST_ANSWER_SECONDS = 45
+# which a firewall may forbid. We conclude that once the first answer is this much later than a
+# frozen worker would explain.
+FIRST_ANSWER_SECONDS = 15
 _RESUME = "finished batches are stored, so running again resumes"
 
 Ended = Callable[[Any, Exception | None], None]
@@ -112,8 +113,7 @@ class Dispatch:
         failure: Exception | None = None
         try:
             if future.status == "error" or self._answers_arrive is not False:
-                patience = None if self._answers_arrive else FIRST_ANSWER_SECONDS
-                value = await asyncio.wait_for(_answer(future), patience)
+                value = await self._answer(future)
                 self._answers_arrive = True
             else:
                 failure = _NO_ANSWERS
@@ -127,6 +127,17 @@ class Dispatch:
                 self._answers_arrive, failure = bool(self._answers_arrive), _NO_ANSWERS
         self._report(future, value, failure)
 
+    async def _answer(self, future: Future) -> Any:
+        """Raise TimeoutError if no answer has ever come, and this one is ready but does not."""
+        answer, ready = asyncio.ensure_future(future), 0
+        patience = self._cluster.machine.silence_seconds + FIRST_ANSWER_SECONDS
+        while not (await asyncio.wait([answer], timeout=1))[0]:
+            ready = ready + 1 if future.status == "finished" else 0
+            if ready > patience and not self._answers_arrive:
+                answer.cancel()
+                raise TimeoutError
+        return answer.result()
+
     def _report(self, future: Future, value: Any, error: Exception | None) -> None:
         self._pinned.pop(future, None)
         if ended := self._futures.pop(future, None):
@@ -137,10 +148,6 @@ class Dispatch:
 _NO_ANSWERS = NoWorker(
     "the scheduler cannot fetch the workers' answers; let it connect to their ports", has_run=True
 )
-
-
-async def _answer(future: Future) -> Any:
-    return await future
 
 
 def _explain(error: BaseException, cluster: Cluster) -> BallisticError:
