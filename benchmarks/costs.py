@@ -138,7 +138,7 @@ def true_cost(config: Config) -> tuple[float, float]:
     return seconds, memory
 
 
-def main(words: list[str]) -> int:
+def main(words: list[str], trial_seconds: float) -> int:
     print(f"{'':36}{'true':>10}{'guess':>8}{'plan':>8}   a task's memory, and the plan's")
     ratios, doubts = [], 0
     for name, study in cases():
@@ -147,7 +147,7 @@ def main(words: list[str]) -> int:
         with tempfile.TemporaryDirectory() as folder:
             config = parse_config({"results": folder, "studies": [study]})
             seconds, memory = true_cost(config)
-            guess, found = plan(config), plan(config, trial_seconds=TRIAL_SECONDS)
+            guess, found = plan(config), plan(config, trial_seconds=trial_seconds)
         first, ratio = (3600 * one["core_hours"] / seconds for one in (guess, found))
         doubts += bool(found["doubt"])
         ratios += [] if found["doubt"] else [ratio]
@@ -164,4 +164,5 @@ def main(words: list[str]) -> int:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
-    sys.exit(main(parser.parse_args().words))
+    parser.add_argument("--trial-seconds", type=float, default=TRIAL_SECONDS)
+    sys.exit(main(**vars(parser.parse_args())))

@@ -32,7 +32,8 @@ class Ledger(Generic[Task]):
 
     def split(self, pieces: Iterable[Piece]) -> tuple[list[Piece], list[tuple[Piece, Task]]]:
         """Return the parts that nobody has begun, and those under way, each with its task."""
-        free, taken = [], []
+        free: list[Piece] = []
+        taken = []
         for piece in self.unstored(pieces):
             wanted, running = piece.replicas, _overlapping(self._running, piece)
             free += (Piece(piece.point, gap) for gap in gaps(running, wanted))
