@@ -10,6 +10,7 @@ from ballistic.compute.job_scripts import make_job
 from ballistic.compute.machine import QUEUE_SYSTEMS, Machine
 from ballistic.compute.site import Site, completed
 from ballistic.errors import BallisticError
+from ballistic.sampling import Request, make_point
 
 WRITTEN = {
     "cores_per_job": 2,
@@ -124,6 +125,7 @@ def test_what_is_open_is_filled_in(theirs, system):
             ["--mem-per-cpu=1024M"],
             ["--mem=", "4G"],
         ),
+        ("sge", {"job-extra-directives": ["-p -10 -V"]}, {}, ["-p -10", "-V"], []),
         ("slurm", {"job-directives-skip": ["--mem"]}, {}, [], ["--mem"]),
         (
             "pbs",
@@ -190,3 +192,21 @@ def test_a_bad_value_is_named(theirs, section, message):
     theirs("slurm", section)
     with pytest.raises(BallisticError, match=message):
         script("slurm")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_file_is_read_however_it_was_saved(theirs, tmp_path, encoding):
+    path = tmp_path / "jobqueue.yaml"
+    path.write_bytes("# Zürich\r\njobqueue:\r\n  slurm:\r\n    queue: short\r\n".encode(encoding))
+    assert "-p short" in header("slurm")
+    path.write_bytes("jobqueue:\n\tslurm:".encode(encoding))
+    with pytest.raises(BallisticError, match=r"jobqueue\.yaml is malformed.*line 2"):
+        header("slurm")
+
+
+def test_a_walltime_from_the_file_limits_the_replicas_too(theirs, bench):
+    theirs("slurm", {"walltime": "00:01:00"})
+    point = make_point(bench.requests[0].point.distribution, t_max=1e10, seed=1)
+    source = bench.source(cluster="slurm", workers=1, host="127.0.0.1")
+    with source, pytest.raises(BallisticError, match="a walltime of 00:01:00"):
+        source.fetch([Request(point, 8)])

@@ -1,12 +1,14 @@
 """Dask's settings: its defaults and ours, and the user's only where they describe the site."""
 
 import os
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import dask
 import distributed  # noqa: F401 (it registers its defaults)
+import yaml
 
-from ballistic.compute.machine import SILENCE_SECONDS
 from ballistic.errors import BallisticError
 
 _OURS = {
@@ -20,7 +22,7 @@ _OURS = {
 }
 
 
-def own_settings(silence_seconds: float = SILENCE_SECONDS) -> dict[str, Any]:
+def own_settings(silence_seconds: float = 0) -> dict[str, Any]:
     """Return the settings of a scheduler or a worker that ballistic starts."""
     return {
         "distributed": default_settings()["distributed"],
@@ -64,10 +66,27 @@ def _personal() -> dict[str, Any]:
         os.path.expanduser("~/.config/dask"),  # noqa: PTH111 (pathlib's fails without a home)
         *filter(None, [os.environ.get("DASK_CONFIG")]),
     ]
+    files = (settings for folder in folders for settings in _read(Path(folder)))
+    return dask.config.merge(*files, dask.config.collect_env())
+
+
+def _read(place: Path) -> Iterator[dict[str, Any]]:
+    """Read the files that Dask would, but whatever the locale, and in UTF-16 too."""
     try:
-        return dask.config.collect(folders)
-    except ValueError as error:
-        raise BallisticError(" ".join(str(error).split()) + "; mend or remove it") from error
+        if place.is_dir():
+            for path in sorted(place.iterdir()):
+                if path.suffix.lower() in (".json", ".yaml", ".yml"):
+                    yield from _read(path)
+            return
+        settings = yaml.safe_load(place.read_bytes()) or {}
+        if not isinstance(settings, dict):
+            raise ValueError("it holds no `key: value` lines")
+    except OSError:
+        return
+    except (yaml.YAMLError, ValueError) as error:
+        fault = " ".join(str(error).replace('in "<byte string>", ', "").split())
+        raise BallisticError(f"Dask's file {place} is malformed ({fault}); mend it") from error
+    yield settings
 
 
 def default_settings() -> dict[str, Any]:

@@ -6,22 +6,25 @@ Its first argument is the machine's `silence_seconds`, and the rest are Dask's.
 import multiprocessing
 import sys
 
+from ballistic.compute.forking import start_fork_server
+from ballistic.surroundings.limits import raise_open_files
 from ballistic.surroundings.settings import hide_library_settings, plain_settings
 
 
 def main() -> None:
-    from ballistic.compute.forking import start_fork_server
-
     silence_seconds, *arguments = sys.argv[1:]
+    several = "--nworkers=1" not in arguments
     # A nanny vouches for a worker that is too busy to speak. A lone worker can do without.
-    nanny = _has_semaphores() or "--nworkers=1" not in arguments
-    forks = nanny and start_fork_server()
+    nanny = several or _has_semaphores()
+    # Several workers share their imports. For one, the server would only take memory.
+    forks = several and start_fork_server()
 
     import dask
     from distributed.cli import dask_worker
 
     from ballistic.compute.dask_settings import own_settings
 
+    raise_open_files()
     dask.config.set(own_settings(float(silence_seconds)))
     if forks:
         dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})

@@ -65,7 +65,7 @@ def options(system: str, lines: Iterable[str]) -> list[Option]:
     texts = (
         part
         for line in lines
-        for text in re.findall(rf"\S(?:{_QUOTED}|\S|\s+(?![\s-]))*", line)
+        for text in re.findall(rf"\S(?:{_QUOTED}|\S|\s+(?!\s|-\D))*", line)
         for part in _parts(system, text.strip())
     )
     return [Option(_topic(system, text), text) for text in texts]

@@ -22,7 +22,6 @@ from ballistic.model.choices import respelt_field
 
 QUEUE_SYSTEMS = ("slurm", "pbs", "sge", "lsf")
 MAX_WORKERS = 10_000
-SILENCE_SECONDS = 40
 
 _QUEUE_SETTINGS = (
     "cores_per_job",
@@ -134,7 +133,7 @@ class Machine(_Group):
         "awaited for ever, and other clusters for 5 minutes.",
     )
     silence_seconds: float = Field(
-        SILENCE_SECONDS,
+        40,
         ge=4,
         le=86_400,
         description="Drop a worker that for this long has neither been heard from nor computed.",

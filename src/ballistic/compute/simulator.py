@@ -21,6 +21,7 @@ from ballistic.compute.machine import Machine
 from ballistic.compute.memory import Room
 from ballistic.compute.orders import Call, NoWorker, Order, Share
 from ballistic.compute.progress import Progress
+from ballistic.compute.site import completed
 from ballistic.compute.tasks import Backlog, Load, Piece, split_task, stored_counts
 from ballistic.compute.trials import needs_trial
 from ballistic.compute.worker import simulate_into, try_first
@@ -86,11 +87,11 @@ class Simulator:
         #: Whether a thread keeps calling `advance`. If not, `wait` does.
         self.driven = False
         self._store = store
-        self._machine = machine
+        self._written, self._machine = machine, completed(machine)
         self._cores = cores
         self._scratch = scratch
         self._dispatch: Dispatch | None = None
-        self._room = Room(machine)
+        self._room = Room(self._machine)
         self._writable = False
         self._answers_arrive = True
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
@@ -359,7 +360,7 @@ class Simulator:
         from ballistic.compute.queues import Queue
 
         if self._machine.is_queue:
-            return Queue(self._machine, folder=self._scratch)
+            return Queue(self._written, folder=self._scratch)
         if self._machine.cluster == "existing":
             return Existing(self._machine)
         return Local(self._machine, cores=self._cores)

@@ -11,6 +11,7 @@ from ballistic.compute.amounts import spell_duration, spell_size
 from ballistic.compute.costs import WRITE_SECONDS, Costs
 from ballistic.compute.machine import Machine
 from ballistic.compute.memory import WORKER_BYTES, shortage
+from ballistic.compute.site import completed
 from ballistic.compute.tasks import (
     AIM,
     MAX_BATCH_BYTES,
@@ -64,7 +65,7 @@ def plan(config: Config, *, replay: bool = True, trial_seconds: float = 0) -> di
     `trial_seconds`, the most that trials may take, times are the samplers' guesses.
     """
     store = _open_untouched(config)
-    machine, costs = config.machine or Machine(), Costs()
+    machine, costs = completed(config.machine or Machine()), Costs()
     parts, studies, all_requests = [], [], []
     gaps: dict[tuple[str, int], list[Piece]] = {}
     for study in config.studies:
