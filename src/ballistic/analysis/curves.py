@@ -84,13 +84,13 @@ def point_curves(replicas: xr.Dataset, **more: Array) -> xr.Dataset:
     """
     values, dims = np.ascontiguousarray(_concentrations(replicas)), CURVE_DIMS
     mean, error = values.mean(axis=0), _error_of_mean(values)
-    sizes = {"particles": len(values) * replicas.attrs["particles_per_replica"]}
-    sizes["replicas"] = len(values)
+    count = len(values)
+    sizes = {"replicas": count, "particles": count * replicas.attrs["particles_per_replica"]}
     variables = {
         "concentration": (dims, mean),
         "concentration_error": (dims, np.maximum(error, _cluster_error(mean, error))),
         "velocity": ("species", replicas.variables["velocity"].values),
-        **{name: ((), np.array(size)) for name, size in sizes.items()},
+        **{name: ((), np.array(sizes[name])) for name in ("particles", "replicas")},
         **{name: (dims, array) for name, array in more.items()},
     }
     return describe(xr.Dataset(variables, {dim: replicas.variables[dim] for dim in dims}, sizes))

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ballistic.model.distribution import Distribution
 from ballistic.model.spacing import Spacing
-from ballistic.model.variant import Variant
+from ballistic.model.variant import PLAIN, Variant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class Point:
 
     @property
     def variant(self) -> Variant:
-        return Variant.from_options(dict(self.options))
+        return Variant.from_options(dict(self.options)) if self.options else PLAIN
 
     def to_record(self) -> dict[str, Any]:
         """Return the point as plain JSON data."""

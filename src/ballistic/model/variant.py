@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Self
 
 from ballistic.errors import InputError
@@ -129,9 +129,9 @@ class Variant:
         >>> Variant(coalescence=Coalescence(b=0.5), clusters=Clusters((1, 3), (3, 1))).options()
         {'coalescence_b': 0.5, 'cluster_1': 0.75, 'cluster_3': 0.25}
         """
-        chances = zip(fields(Coalescence), astuple(self.coalescence), strict=True)
-        options = {f"coalescence_{field.name}": chance for field, chance in chances if chance}
-        if self.clusters != Clusters():
+        chances = ((one.name, getattr(self.coalescence, one.name)) for one in fields(Coalescence))
+        options = {f"coalescence_{name}": chance for name, chance in chances if chance}
+        if self.clusters != PLAIN.clusters:
             shares = zip(self.clusters.sizes, self.clusters.weights, strict=True)
             options |= {f"cluster_{size}": weight for size, weight in shares}
         if self.triple:

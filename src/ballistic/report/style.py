@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import FillBetweenPolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -119,7 +121,13 @@ def _printed_length(label: str) -> int:
 
 def band(axes: Axes, x: NDArray, y: NDArray, error: NDArray, *, color: Any, **line: Any) -> None:
     """Draw a measured curve inside its one-sigma band."""
-    axes.fill_between(x, y - error, y + error, color=color, alpha=0.25, linewidth=0)
+    style: dict[str, Any] = {"color": color, "alpha": 0.25, "linewidth": 0}
+    places, low, high = map(np.ma.masked_invalid, (x, y - error, y + error))
+    area = FillBetweenPolyCollection("x", places, low, high, **style)
+    # `fill_between` would at once work out the range of every panel that shares an axis.
+    axes.add_collection(area, autolim=False)
+    extent = area.get_datalim(axes.transData)
+    axes.update_datalim([*extent.get_points(), extent.minpos])
     axes.plot(x, y, color=color, **line)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ballistic.model import Clusters, Coalescence, Spacing, VelocityLaw
+from ballistic.model import PLAIN, Clusters, Coalescence, Spacing, VelocityLaw
 from ballistic.model.variant import MAX_CLUSTER
 from ballistic.studies.values import (
     Axis,
@@ -124,7 +124,8 @@ class CoalescenceSettings(Settings):
 
     @classmethod
     def at(cls, values: Mapping[str, Any]) -> Coalescence:
-        return Coalescence(**{k: values.get(f"coalescence_{k}", 0.0) for k in cls.model_fields})
+        chances = {k: values.get(f"coalescence_{k}", 0.0) for k in cls.model_fields}
+        return Coalescence(**chances) if any(chances.values()) else PLAIN.coalescence
 
 
 class ClusterSettings(Settings):

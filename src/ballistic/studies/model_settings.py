@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ballistic.model import Clusters, Variant
+from ballistic.model import PLAIN, Variant
 from ballistic.model.distribution import canonical_velocities
 from ballistic.sampling import Model
 from ballistic.studies.grid import VELOCITY_NUMBERS, ModelGrid
@@ -84,7 +84,7 @@ class ModelSettings(ModelGrid):
         spacing = SpacingSettings.at(values)
         variant = Variant(
             coalescence=CoalescenceSettings.at(values),
-            clusters=self.clusters.at(values) if self.clusters else Clusters(),
+            clusters=self.clusters.at(values) if self.clusters else PLAIN.clusters,
             triple=values.get("triple") if spacing.law == "lattice" else None,
             velocity_law=VelocityLawSettings.at(values),
         )

@@ -79,11 +79,11 @@ def _integrate(hazards: Floats, times: Floats, tolerance: float) -> Floats:
     clock, order = np.unique(np.log1p(fastest * times), return_inverse=True)
     if not clock.any():
         return np.zeros((len(hazards), times.size))
-    scaled = hazards / fastest
+    rates = -hazards / fastest
 
     def slope(now: float, logs: Floats) -> Floats:
         # A trial step may overshoot 0, where the exponential could overflow.
-        return -scaled @ np.exp(np.minimum(logs, 0) + now)
+        return rates @ np.exp(np.minimum(logs, 0) + now)
 
     solution = solve_ivp(
         slope,

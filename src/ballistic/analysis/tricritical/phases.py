@@ -1,5 +1,6 @@
 """Which species is ahead at the end of a run."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -25,10 +26,17 @@ def leading_species(replicas: xr.Dataset | pd.DataFrame) -> str:
         # Only the order of the times matters here.
         replicas = replicas.assign_coords(time=1 + np.arange(replicas.sizes["time"]))
     replicas = point_replicas(replicas)
-    lead = partial(_lead, correlation_known=not assumptions(replicas))
     last = replicas["concentration"].isel(time=-1).transpose("species", "replica")
     finals = dict(zip(map(str, last["species"].to_numpy()), last.to_numpy(), strict=True))
     velocities = last["velocity"].to_numpy().tolist() if "velocity" in last.coords else []
+    return leader(finals, velocities, correlation_known=not assumptions(replicas))
+
+
+def leader(
+    last: Mapping[str, np.ndarray], velocities: Sequence[float], *, correlation_known: bool = True
+) -> str:
+    """Return the `leading_species`, given each one's last concentration in each replica."""
+    finals, lead = dict(last), partial(_lead, correlation_known=correlation_known)
     named = dict(zip(velocities, finals, strict=False))
     for speed in (v for v in named if v > 0 and -v in named):
         left, right = named[-speed], named[speed]

@@ -17,7 +17,7 @@ from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured, series, spell_status
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.analysis.means import assumptions, point_replicas
+from ballistic.analysis.means import assumptions, point_replicas, widened
 from ballistic.analysis.text import describe
 from ballistic.errors import InputError
 
@@ -65,7 +65,7 @@ def tricritical_point(
     for index, name in product(range(len(every)), PARAMETERS):
         if name not in every[index]:
             raise InputError(f"dataset {index} has no {name}; assign it")
-    runs, assumed = [Resampled.of(point) for point in every], assumptions(*every)
+    runs, assumed = [Resampled.of_tidy(widened(point)) for point in every], assumptions(*every)
     check_runs(runs, len(points), species=3)
     times = _last_octaves(runs[0].times)
     positions = np.array([[float(point[name]) for name in PARAMETERS] for point in every])

@@ -72,7 +72,7 @@ def _along_a_line(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, alon
     for group in fits["species"].to_numpy():
         _exponents(left, x, fits.sel(species=group), str(group), colours[group])
     left.set(ylabel=r"decay exponent $\alpha$", ylim=(-0.08, min(max(left.get_ylim()[1], 1.3), 4)))
-    _final_concentrations(right, x, study, fits, curves)
+    _final_concentrations(right, x, study, along, fits, curves)
     _exact_finals(right, x, study, along, values)
     places = np.log(x) if log else x
     middles = (places[1:] + places[:-1]) / 2
@@ -120,15 +120,15 @@ def _exponents(axes: Axes, x: NDArray, fits: xr.Dataset, group: str, colour: str
 
 
 def _final_concentrations(
-    axes: Axes, x: NDArray, study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset
+    axes: Axes, x: NDArray, study: CurvesStudy, along: str, fits: xr.Dataset, curves: xr.Dataset
 ) -> None:
     # Cascades end at different times.
     reached = curves["concentration"].notnull().any("species") | ~curves["possible"]
     last = curves.isel(time=np.flatnonzero(reached.all(curves["possible"].dims))[-1])
-    members = {g: some for p in study.grid() if p.model for g, some in p.model.groups().items()}
     colours = group_colours(fits["species"].to_numpy().tolist())
     for group in fits["species"].to_numpy():
-        one = last.sel(species=members[group][-1])
+        present = fits[along][fits["status"].sel(species=group) != ""]
+        one = last.sel(species=study.build({along: present[-1].item()}).groups()[group][-1])
         value = one["concentration"].where(one["concentration"] > 0)
         colour = colours[group]
         axes.errorbar(x, value, one["concentration_error"], fmt="o-", color=colour, lw=0.6)
@@ -144,7 +144,8 @@ def _exact_finals(axes: Axes, x: NDArray, study: CurvesStudy, along: str, values
     """Draw the model's own c0(∞): as a line, or as dashes where nothing lies between the values."""
     discrete = values.dtype.kind != "f" or along == "cluster_size"
     if not discrete:
-        x = values = np.union1d(np.linspace(values[0], values[-1], EXACT_POINTS), values)
+        own = values[spread(len(values), EXACT_POINTS)]
+        x = values = np.union1d(np.linspace(values[0], values[-1], EXACT_POINTS), own)
     finals = np.full(len(x), np.nan)
     for index, value in enumerate(values.tolist()):
         with suppress(InputError):  # a sum above 1

@@ -32,7 +32,7 @@ def gather_curves(
     counts: Iterable[xr.Dataset], mixtures: Mapping[float, Mixture], vary: str
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Return blocks of replicas and mean curves, each joined along `vary`."""
-    from ballistic.analysis.curves import mean_curves, replica_curves
+    from ballistic.analysis.curves import point_curves, replica_curves
     from ballistic.analysis.inputs import block_means
     from ballistic.analysis.means import join_points
     from ballistic.studies.assembly import with_velocity_coordinate
@@ -41,5 +41,5 @@ def gather_curves(
     for one, (value, mixture) in zip(counts, mixtures.items(), strict=True):
         replicas = replica_curves(one, mixture)
         blocks[value] = block_means(replicas)
-        means[value] = mean_curves(replicas).reset_coords("velocity")
+        means[value] = point_curves(replicas).drop_vars(["particles", "replicas"])
     return join_points(vary, blocks), with_velocity_coordinate(join_points(vary, means))

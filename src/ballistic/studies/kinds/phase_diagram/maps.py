@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from ballistic import theory
-from ballistic.analysis.curves import mean_curves, replica_curves
+from ballistic.analysis.curves import point_curves, replica_curves
+from ballistic.analysis.tables import VALUES
 from ballistic.analysis.text import describe
-from ballistic.analysis.tricritical.phases import leading_species
+from ballistic.analysis.tricritical.phases import leader
 from ballistic.analysis.tricritical.point import OCTAVES, no_point
 from ballistic.sampling import Model
 from ballistic.studies.assembly import on_grid
@@ -33,17 +34,23 @@ def simulated_map(
     finals = []
     # `counts` may go on to other maps.
     for (p0, p_plus), sample in zip(compositions, counts, strict=False):
-        replicas = replica_curves(sample.isel(time=[-1]), model(p0, p_plus).mixture)
-        # In this map each direction is a phase of its own, so mirror images tie.
-        replicas = replicas.drop_vars("velocity")
-        final = mean_curves(replicas).squeeze("time").reset_coords("time")
-        finals.append(final.assign(phase=leading_species(replicas)))
+        finals.append(_final(replica_curves(sample, model(p0, p_plus).mixture)))
     rest, plus = np.transpose(compositions)
     joined = on_grid({"composition": range(len(finals))}, finals).drop_vars("composition")
-    joined["time"] = final["time"]
+    joined["time"] = finals[-1]["time"]
     joined["mean_field_phase"] = ("composition", theory.mean_field_phase(rest, plus, v_plus))
     joined = joined.assign_coords(p0=("composition", rest), p_plus=("composition", plus))
     return describe(joined, DESCRIPTIONS)
+
+
+def _final(replicas: xr.Dataset) -> xr.Dataset:
+    replicas = replicas.isel(time=slice(-1, None))
+    curves = point_curves(replicas).variables
+    last = replicas.variables["concentration"].values[..., 0].T
+    # In this map each direction is a phase of its own, so mirror images tie.
+    phase = leader(dict(zip(curves["species"].values, last, strict=True)), velocities=())
+    final = {name: curves[name].to_base_variable().isel(time=0) for name in (*VALUES, "time")}
+    return xr.Dataset({**final, "phase": phase}, {"species": curves["species"]})
 
 
 def mean_field_map(v_plus: float) -> xr.Dataset:
