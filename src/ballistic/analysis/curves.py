@@ -38,11 +38,11 @@ def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:
         xr.Dataset(
             {"concentration": (("replica", "species", "time"), concentration)},
             coords={
-                "replica": counts.variables["replica"].values,
+                "replica": counts["replica"].to_numpy(),
                 # Objects become variable-length strings, which Zarr 3 stores without a warning.
                 "species": np.array(mixture.species, dtype=object),
                 "velocity": ("species", np.array(mixture.velocities)),
-                "time": counts.variables["time"].values,
+                "time": counts["time"].to_numpy(),
             },
             attrs={"particles_per_replica": particles},
         )
@@ -157,7 +157,7 @@ class Resampled:
         values, assumed = _concentrations(replicas), assumptions(replicas)
         # Stand-ins have the assumed covariance only if none are joined into blocks.
         (rows,) = resample([values], len(values) if assumed else MAX_BLOCKS)
-        species, times = (replicas.variables[dim].values for dim in CURVE_DIMS)
+        species, times = (replicas[dim].to_numpy() for dim in CURVE_DIMS)
         twins = not replicas.attrs.get("pooled")
         return cls(rows, species.tolist(), times, _meeting_time(replicas), assumed, twins)
 
