@@ -9,6 +9,7 @@ import xarray as xr
 
 from ballistic.analysis.continuous import speed_curves, speed_replicas
 from ballistic.analysis.curves import mean_curves, replica_curves
+from ballistic.analysis.means import LOPSIDED
 from ballistic.annihilation import annihilate
 from ballistic.config.loading import validated
 from ballistic.errors import InputError
@@ -72,6 +73,8 @@ def simulate(
     else:
         replicas = replica_curves(counts, built.mixture)
         curves = replicas if keep_replicas else mean_curves(replicas)
+    if not point.distribution.is_mirror_symmetric:
+        curves.attrs[LOPSIDED] = 1
     return curves.assign_attrs(point=point.id, seed=point.seed)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import ballistic
 from ballistic import analysis
 from ballistic.analysis.copies import independent
 from ballistic.analysis.tables import as_dataset
@@ -242,3 +243,62 @@ def test_a_collapse_takes_a_table_with_its_own_parameter():
 def test_data_that_could_mean_several_things_are_refused(data, message):
     with pytest.raises(InputError, match=message):
         fitted(data())
+
+
+def noisy_plateau(exact, noise, seed):
+    times = 2.0 ** np.arange(13)
+    measured = exact(times) * (1 + noise * np.random.default_rng(seed).normal(size=13))
+    columns = {"concentration": measured, "concentration_error": noise * exact(times)}
+    return analysis.final_concentration(pd.DataFrame({"time": times, **columns}), "all")
+
+
+def test_one_quiet_octave_of_a_noisy_curve_makes_no_plateau():
+    def endless(t):
+        return 0.9 * np.exp(-t / 2) + 0.1 * (1 + t) ** -0.1
+
+    assert all(noisy_plateau(endless, 0.02, seed).status != "ok" for seed in range(30))
+    # The last three octaves lose 0.0084(4), where 0.0122 would still pass.
+    found = [noisy_plateau(lambda t: 0.1 + 0.5 / (1 + t) ** 0.6, 0.003, k) for k in range(30, 60)]
+    misses = [(f.final_concentration - 0.1) / f.final_concentration_error for f in found]
+    assert sum(one.status == "ok" for one in found) > 15
+    assert np.nanmax(np.abs(misses)) < 3
+
+
+def runs(**columns):
+    """A table of noisy replicas of 1/√t, with an entry of each column for every replica."""
+    about = pd.DataFrame(columns).rename_axis(index="replica").reset_index()
+    table = about.merge(pd.DataFrame({"time": 2.0 ** np.arange(3, 10)}), how="cross")
+    noise = np.random.default_rng(1).normal(1, 0.01, len(table))
+    return table.assign(concentration=noise / np.sqrt(table.time))
+
+
+@pytest.mark.parametrize(
+    ("name", "entries"),
+    [("mix", [0.5, 0.51, 0.52, 0.53]), ("mix", [0.5, 0.51, 0.51]), ("host", ["a", "a", "a", "b"])],
+)
+def test_replicas_are_not_pooled_over_a_column_unremarked(name, entries):
+    with pytest.warns(UserWarning, match=f"differ in '{name}' are pooled"):
+        fit = analysis.window_exponents(runs(**{name: entries}), (8, 512))
+    assert name not in fit.dims
+
+
+def test_a_seed_or_a_remark_on_one_replica_is_ignored():
+    table = runs(seed=[11, 12, 13, 14], note=[None, "rerun", None, None])
+    plain = table.drop(columns=["seed", "note"])
+    xr.testing.assert_identical(*(analysis.window_exponents(t, (8, 512)) for t in (table, plain)))
+
+
+def test_data_without_noise_are_remarked_on():
+    table = runs(seed=[1, 2, 3]).assign(concentration=lambda table: table.time**-0.5)
+    means = table.query("replica == 0").drop(columns="replica").assign(concentration_error=0.0)
+    for data in table, means:
+        with pytest.warns(UserWarning, match="no noise"):
+            analysis.window_exponents(data, (8, 512))
+
+
+@pytest.mark.parametrize("keep_replicas", [True, False])
+def test_a_slight_majority_is_not_taken_for_a_mirror_image(keep_replicas):
+    curves = ballistic.simulate(
+        [-1, 1], [0.499, 0.501], particles=1e6, t_max=1e3, seed=810027, keep_replicas=keep_replicas
+    )
+    assert "ok" not in analysis.asymptotic_exponents(curves).status.values

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ballistic.analysis.copies import independent
 from ballistic.analysis.fitting.resampling import MAX_BLOCKS, Array, resample
-from ballistic.analysis.means import assumptions, point_replicas, widened
+from ballistic.analysis.means import LOPSIDED, assumptions, point_replicas, widened
 from ballistic.analysis.shapes import CURVE_DIMS, require_curves
 from ballistic.analysis.tables import Data, as_dataset
 from ballistic.analysis.text import describe
@@ -158,7 +158,7 @@ class Resampled:
         # Stand-ins have the assumed covariance only if none are joined into blocks.
         (rows,) = resample([values], len(values) if assumed else MAX_BLOCKS)
         species, times = (replicas[dim].to_numpy() for dim in CURVE_DIMS)
-        twins = not replicas.attrs.get("pooled")
+        twins = not (replicas.attrs.get("pooled") or replicas.attrs.get(LOPSIDED))
         return cls(rows, species.tolist(), times, _meeting_time(replicas), assumed, twins)
 
     def __getitem__(self, species: str) -> Array:

@@ -27,6 +27,8 @@ Correlations = Literal["auto", "shared", "independent", "either"]
 ASSUMED = "assumed_correlations"
 #: The attribute that marks stand-ins whose errors a fit must widen; see `widened`.
 UNDECIDED = "correlations_undecided"
+#: The attribute of curves whose model is known to lack mirror symmetry.
+LOPSIDED = "lopsided"
 # The stand-ins' memory grows as the square of this.
 MOST_VALUES = 4000
 
@@ -48,6 +50,7 @@ def as_replicas(curves: Data, *, correlations: Correlations = "auto") -> xr.Data
     if "replica" in curves.dims:
         return curves
     chosen: str = choose("correlations", correlations, ("auto", *ASSUMPTIONS))
+    attrs: dict[str, Any] = {LOPSIDED: 1} if curves.attrs.get(LOPSIDED) else {}
     curves = tidy_means(curves)
     mean, error = (curves[name].to_numpy() for name in VALUES)
     if mean.size > MOST_VALUES:
@@ -57,7 +60,7 @@ def as_replicas(curves: Data, *, correlations: Correlations = "auto") -> xr.Data
         )
     if chosen == "auto":
         chosen = recognise(curves["time"].to_numpy(), mean, error)
-    attrs: dict[str, Any] = {ASSUMED: f"{ASSUMPTIONS[chosen]}; species are independent"}
+    attrs[ASSUMED] = f"{ASSUMPTIONS[chosen]}; species are independent"
     if chosen == "either":
         # The stand-ins keep the errors that were given, as `mean_curves` must find them again.
         chosen, attrs[UNDECIDED] = "independent", 1

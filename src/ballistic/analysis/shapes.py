@@ -1,5 +1,6 @@
 """One point's curves, from however a user has laid them out to what the estimators expect."""
 
+import warnings
 from collections.abc import Hashable
 
 import numpy as np
@@ -78,6 +79,12 @@ def tidy_replicas(replicas: xr.Dataset) -> xr.Dataset:
         raise InputError(
             f"concentrations must be finite, but some replicas lack the time {first:g}; "
             "use fillna(0) if they had died out, or dropna('time') for the times that all share"
+        )
+    if len(values) > 1 and (values == values[0]).all() and np.ptp(values, axis=-1).any():
+        warnings.warn(
+            "the data have no noise, so errors leave it out and may be 0; give replicas with "
+            "different seeds, or errors above 0",
+            stacklevel=2,
         )
     return replicas
 

@@ -140,13 +140,27 @@ def _dividing_replicas(
         return []
     point = [key for key in keys if key not in ("replica", "time")]
     curves = _count(table, ["replica", *point])
-    groups = [
-        name
-        for name in labels
-        if name not in keys
-        and _count(table, [name, "replica", *point]) == curves >= 2 * _count(table, [name, *point])
-    ]
-    return _needed(table, point, groups)
+    groups, pooled = [], []
+    for name in (name for name in labels if name not in keys and table[name].notna().all()):
+        count = _count(table, [name, *point])
+        if _count(table, [name, "replica", *point]) != curves or count == _count(table, point):
+            continue
+        sizes = table.drop_duplicates([name, "replica", *point]).value_counts([name, *point])
+        # A fraction is most likely a parameter, and a word or a whole number a remark or a seed.
+        is_fraction = pd.api.types.is_float_dtype(table[name]) and (table[name] % 1).any()
+        if sizes.min() >= 2 or (is_fraction and curves >= 2 * count):
+            groups.append(name)
+        elif is_fraction or sizes.max() >= 2:
+            pooled.append(name)
+    needed = _needed(table, point, groups)
+    for name in pooled:
+        if _count(table, [name, *needed, *point]) > _count(table, [*needed, *point]):
+            warnings.warn(
+                f"replicas that differ in {name!r} are pooled, since some of its values have only "
+                f"one; drop that column, or if it is a parameter, pass table.set_index({name!r})",
+                stacklevel=2,
+            )
+    return needed
 
 
 def _check_keys(table: pd.DataFrame, keys: list[Hashable], unused: list[Hashable]) -> None:

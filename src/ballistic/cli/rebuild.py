@@ -35,5 +35,5 @@ def _rebuild(args: argparse.Namespace) -> int:
         raise BallisticError(
             f"the result in {args.folder} is not the same: {'; '.join(differences)}"
         )
-    print(f"Rebuilt in {args.folder}: the same replicas and identical estimates.")
+    print(f"Rebuilt in {args.folder}: the same replicas and identical values.")
     return 0

@@ -65,6 +65,7 @@ def mixture_of(distribution: Distribution) -> Mixture:
 def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
     """Turn what `Store.counts` gives into labelled curves."""
     from ballistic.analysis.curves import mean_curves, replica_curves
+    from ballistic.analysis.means import LOPSIDED
     from ballistic.sampling.dataset import Dataset
 
     record = counts.attrs["point"]
@@ -82,5 +83,7 @@ def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
                 "simulate more, or pass per_replica=True"
             )
         curves = mean_curves(curves)
+    if not distribution.is_mirror_symmetric:
+        curves.attrs[LOPSIDED] = 1
     labels = parameters_of(distribution) | {"variant": variant_of(record)}
     return Dataset.of(curves).assign_attrs(counts.attrs | labels)

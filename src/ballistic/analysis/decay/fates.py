@@ -22,6 +22,8 @@ LAST_OCTAVES = 5
 FALLING = 0.75
 # A plateau is in view once the other species, and what they will remove, are this share of it.
 LARGEST_REST = 1 / 4
+# Where each time has noise of its own, losses are taken over this many octaves at once.
+ROUGH_OCTAVES = 3
 
 
 @at_each_point
@@ -48,8 +50,11 @@ def final_level(times: Array, own: Array, others: Array) -> Measured:
     How many of this species go with each of the others depends on the collision rule, so that
     toll is measured. It still drifts, as the others come to meet each other less often.
     """
-    if not saturates(octaves(times, own), times) or others[0, -1] > LARGEST_REST * own[0, -1]:
+    curve = octaves(times, own)
+    if not saturates(curve, times) or others[0, -1] > LARGEST_REST * own[0, -1]:
         return Measured.unknown(NO_PLATEAU)
+    if _is_rough(curve):
+        return _rough_level(curve)
     lost, others_lost = (-np.diff(curve[:, octave_indices(times)]) for curve in (own, others))
     if not others[0, -1]:
         return _level(own[:, -1]) if others_lost[0, -1] else _unaided_level(own[:, -1], lost)
@@ -76,6 +81,35 @@ def _unaided_level(last: Array, lost: Array) -> Measured:
     return _level(last - to_die).widened(to_die[0] / 2)
 
 
+def _is_rough(curve: Octaves) -> bool:
+    """Tell whether the last times have noise of their own, so that one octave's loss says little.
+
+    Replicas that follow their particles never rise, and know a loss far better than a level.
+    """
+    if len(curve.edges) <= ROUGH_OCTAVES:
+        return False
+    levels = np.exp(curve.logs[:, -ROUGH_OCTAVES - 1 :])
+    losses = -np.diff(levels)
+    of_blocks = losses[0] - (len(losses) - 2) * (losses[1:] - losses[0])
+    noise, level_noise = (np.square(row_error(rows)).mean() for rows in (losses, levels))
+    return bool((of_blocks < 0).any() and noise > 3 / 4 * level_noise)
+
+
+def _rough_level(curve: Octaves) -> Measured:
+    """Return the limit of a rough curve, if its losses are shown to shrink or are lost in noise."""
+    span = min(ROUGH_OCTAVES, (len(curve.edges) - 1) // 2)
+    levels, slowest = np.exp(curve.logs[:, -1 - 2 * span :: span]), FALLING**span
+    before, latest = -np.diff(levels).T
+    noise = 2 * row_error(latest)
+    most = max(latest[0], 0) + noise
+    largest_rest = most * slowest / (1 - slowest)
+    shown = most <= slowest * before[0] or latest[0] <= noise
+    if not shown or largest_rest > LARGEST_REST / 2 * levels[0, -1]:
+        return Measured.unknown(NO_PLATEAU)
+    shrinking = np.clip(latest[0] / before[0], 0, slowest) if before[0] > 0 else 0
+    return _level(levels[:, -1] - latest * shrinking / (1 - shrinking)).widened(largest_rest / 2)
+
+
 def _level(rows: Array) -> Measured:
     """Return a mean whose error is enlarged by Student's t, so that two of them cover 95%.
 
@@ -91,6 +125,8 @@ def saturates(curve: Octaves, times: Array) -> bool:
     slopes = curve.slopes
     noise, peak = 2 * row_error(slopes[:, -1]), slopes[0].max()
     last = slopes[0, -1] + noise
+    if _is_rough(curve):
+        return bool(last <= peak / 4 and _rough_level(curve).status.cause is Cause.OK)
     # A cascade's plateau is noisy, so its slope need not fall from one octave to the next.
     flat = last <= peak / 100 or slopes[0, -1] <= noise
     return bool(last <= peak / 4 and (flat or slopes[0, -1] <= FALLING * slopes[0, -2]))
