@@ -10,8 +10,10 @@ import shutil
 import sys
 import tempfile
 from contextlib import ExitStack, chdir, contextmanager, suppress
+from datetime import datetime
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
@@ -29,7 +31,7 @@ from ballistic.pipeline.currency import find_needs
 from ballistic.pipeline.receipts import Receipts
 from ballistic.report import page, plates
 from ballistic.studies import Estimate, StudyResult, study_class
-from ballistic.studies.outputs import swap
+from ballistic.studies.outputs import datasets, reading, swap, writing
 from ballistic.studies.outputs.manifest import DamagedResult
 
 NAMES = "a", "b"
@@ -68,6 +70,22 @@ def render(outputs, unfinished):
     return " ".join(f"{output.study.name}{output.provenance['seed']}" for output in outputs)
 
 
+def remembering(function, key):
+    """Zarr takes most of a step's time, and the tests have only a few datasets."""
+    answers = {}
+
+    def remembered(argument):
+        if (name := key(argument)) not in answers:
+            answers[name] = function(argument)
+        return answers[name].copy()
+
+    return remembered
+
+
+ENCODE = remembering(datasets.encode, lambda dataset: repr(dataset.to_dict()))
+DECODE = remembering(datasets.decode, lambda files: frozenset(files.items()))
+
+
 @contextmanager
 def quick_steps(can_exchange=True):
     """Stand in for all that is slow, and for what takes over the process."""
@@ -75,6 +93,9 @@ def quick_steps(can_exchange=True):
         (study_class("mean-field"), "run", lambda self, source, seed: answer(seed)),
         (plates, "save_plates", save_plates),
         (page, "_render", render),
+        (writing, "encode", ENCODE),
+        (reading, "decode", DECODE),
+        (steps, "datetime", SimpleNamespace(now=lambda zone: datetime(2000, 1, 1, tzinfo=zone))),
         (steps, "software", cache(steps.software)),
         *((workflow, name, lambda *_: None) for name in ("claim", "lead", "set_variables")),
         (workflow, "start_server", lambda *_, **__: None),
