@@ -8,10 +8,12 @@ import sys
 import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_name
+from matplotlib.mathtext import MathTextParser
 from numba import TypingError
 
 from ballistic.kernels import target
 from ballistic.kernels.jit import bare_kernel, kernel
+from ballistic.report import fonts
 
 
 def python(*arguments, **variables):
@@ -62,3 +64,11 @@ def test_dask_and_zarr_find_the_users_settings_only_if_their_modules_move(tmp_pa
         variables[f"{library.upper()}_VARIABLE"] = "theirs"
     printed = python("-c", SETTINGS.format(before=before), **variables)
     assert printed.split() == [seen] * 4 + ["False"]
+
+
+def test_the_shortcuts_for_fonts_work_and_are_left_out_once_they_do_not(monkeypatch):
+    assert fonts.shortcuts_work()
+    monkeypatch.setattr(fonts, "_formula", None)
+    monkeypatch.setattr(fonts, "shortcuts_work", fonts.shortcuts_work.__wrapped__)
+    with fonts.quick_fonts():
+        assert MathTextParser("path").parse("$c_0$").glyphs

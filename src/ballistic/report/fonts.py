@@ -1,14 +1,18 @@
 """Spare matplotlib the work on fonts that takes half of a figure's time, and has no setting."""
 
+import io
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache, lru_cache
 from typing import Any
 from unittest.mock import patch
 
+import matplotlib
 from fontTools import subset
 from fontTools.ttLib import TTFont
-from matplotlib.font_manager import FontPath, FontProperties, get_font
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, get_font
 from matplotlib.mathtext import MathTextParser
 
 # These tell a program how to find, name and place glyphs. A PDF file has its own lists for that.
@@ -20,6 +24,29 @@ _load_font, _parse = subset.load_font, MathTextParser.parse
 @contextmanager
 def quick_fonts() -> Iterator[None]:
     """Embed fonts without `LAYOUT_TABLES`, and lay out each formula once for all figures."""
+    with _shortcuts() if shortcuts_work() else nullcontext():
+        yield
+
+
+@cache
+def shortcuts_work() -> bool:
+    """Tell whether these versions of the libraries draw the same with the shortcuts as without."""
+
+    def saved(kind: str) -> bytes:
+        figure, file = Figure(figsize=(1, 0.3)), io.BytesIO()
+        figure.text(0, 0.3, r"a $\frac{c_0}{t^2}$")
+        figure.savefig(file, format=kind)
+        return file.getvalue()
+
+    with suppress(Exception), matplotlib.rc_context({"pdf.fonttype": 42, "text.usetex": False}):
+        plain = saved("png")
+        with _shortcuts():
+            return saved("png") == plain and bool(saved("pdf"))
+    return False
+
+
+@contextmanager
+def _shortcuts() -> Iterator[None]:
     with (
         patch.object(subset, "load_font", _load_without_layout),
         patch.object(MathTextParser, "parse", _parse_once),
@@ -46,5 +73,8 @@ def _parse_once(
 def _formula(text: str, dpi: float, prop: FontProperties | None) -> Any:
     """Return a layout that names its fonts, since forked processes must not share open ones."""
     formula: Any = _parse(MathTextParser("path"), text, dpi, prop)
-    glyphs = [(FontPath(font.fname, font.face_index), *rest) for font, *rest in formula.glyphs]
+    glyphs = [
+        (font_manager.FontPath(font.fname, font.face_index), *rest)
+        for font, *rest in formula.glyphs
+    ]
     return formula._replace(glyphs=glyphs)

@@ -107,7 +107,9 @@ def _rough_level(curve: Octaves) -> Measured:
     if not shown or largest_rest > LARGEST_REST / 2 * levels[0, -1]:
         return Measured.unknown(NO_PLATEAU)
     shrinking = np.clip(latest[0] / before[0], 0, slowest) if before[0] > 0 else 0
-    return _level(levels[:, -1] - latest * shrinking / (1 - shrinking)).widened(largest_rest / 2)
+    return _level(levels[:, -1] - latest * shrinking / (1 - shrinking)).widened(
+        float(largest_rest) / 2
+    )
 
 
 def _level(rows: Array) -> Measured:
