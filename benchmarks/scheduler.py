@@ -1,6 +1,6 @@
 """What the head of a run spends on thousands of workers: its scheduler, client and simulator.
 
-python -m benchmarks.scheduler [--workers 100 1000 3000]
+python -m benchmarks.scheduler [--workers 100 1000 2000]
 
 The queue's commands and its workers are stand-ins, on loopback. All that the head does is real.
 """
@@ -63,7 +63,7 @@ class Counting(Simulator):
         return (time.process_time() - cpu) / elapsed, (self.ended - ended) / elapsed
 
 
-def measure(workers: int) -> str:
+def measure(workers: int) -> None:
     """Keep the workers on one long point, first without a task ending and then with many."""
     each = workers // math.ceil(workers / LARGEST_JOB)
     workers -= workers % each
@@ -90,20 +90,26 @@ def measure(workers: int) -> str:
             memory = psutil.Process().memory_info().rss
             if order.error:
                 raise order.error
-    return (
-        f"{workers:7,}{joining:9.1f} s{quiet:9.0%}{tasks:12.0f}"
-        f"{1e3 * (busy - quiet) / tasks:11.1f} ms{memory / 1e6:7.0f} MB"
-    )
+            print(
+                f"{workers:7,}{joining:11.1f} s{quiet:9.0%}{tasks:16.0f}"
+                f"{1e3 * (busy - quiet) / tasks:9.1f} ms{memory / 1e6:5.0f} MB",
+                end="",
+                flush=True,
+            )
+            cpu = time.process_time()
+    print(f"{time.process_time() - cpu:12.1f} s", flush=True)
 
 
 def main(counts: Sequence[int]) -> None:
-    print("workers  CPU to join  at rest  tasks a second  CPU a task  memory")
+    print(
+        "workers  CPU to join  at rest  tasks a second  CPU a task  memory  CPU to close",
+        flush=True,
+    )
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for line in pool.imap(measure, counts):
-            print(line, flush=True)
+        pool.map(measure, counts, chunksize=1)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=(100, 1000, 3000))
+    parser.add_argument("--workers", type=int, nargs="+", default=(100, 1000, 2000))
     main(parser.parse_args().workers)

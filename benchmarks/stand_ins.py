@@ -26,6 +26,7 @@ from ballistic.compute.costs import Measurement
 from ballistic.surroundings.limits import raise_open_files
 
 LOOPBACK = "127.0.0.1"
+JOINING_AT_ONCE = 25
 
 
 async def real_metrics() -> dict[str, Any]:
@@ -41,13 +42,10 @@ class StandIn:
         self.answers: dict[str, Any] = {}
         self.tasks: set[asyncio.Task[None]] = set()
 
-    async def register(self, scheduler: str, security: Security, versions: Any) -> None:
-        listening = security.get_listen_args("worker")
+    async def register(self, scheduler: str, listening: Any, calling: Any, versions: Any) -> None:
         self.listener = await listen(f"tls://{LOOPBACK}:0", self.serve, **listening)
         self.address = self.listener.contact_address
-        self.stream, self.beats = [
-            await connect(scheduler, **security.get_connection_args("worker")) for _ in range(2)
-        ]
+        self.stream, self.beats = [await connect(scheduler, **calling) for _ in range(2)]
         message = {"op": "register-worker", "reply": False, "status": "running", "nthreads": 1}
         message |= {"address": self.address, "name": self.name, "now": time.time(), "pid": 0}
         message |= {"resources": {}, "services": {}, "extra": {}, "memory_limit": 0, "nanny": None}
@@ -113,8 +111,10 @@ async def run_job(script: Path, count: int, seconds: float) -> None:
     security = Security(True, tls_ca_file=cert, tls_worker_cert=cert, tls_worker_key=key)
     metrics, versions, go = await real_metrics(), get_versions(), asyncio.Event()
     workers = [StandIn(f"{script.stem}.worker-{k}", seconds, go, metrics) for k in range(count)]
-    for worker in workers:
-        await worker.register(scheduler, security, versions)
+    tls = security.get_listen_args("worker"), security.get_connection_args("worker")
+    for start in range(0, count, JOINING_AT_ONCE):
+        some = workers[start : start + JOINING_AT_ONCE]
+        await asyncio.gather(*(worker.register(scheduler, *tls, versions) for worker in some))
     while any(worker.tasks for worker in workers):
         if script.with_name("go").exists():
             go.set()

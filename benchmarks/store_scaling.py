@@ -1,31 +1,37 @@
 """What one store folder bears, and how the head's work grows with the points of a sweep.
 
 python -m benchmarks.store_scaling [--batches 10000 100000 1000000] [--points 2000 20000]
-
-Linux only.
 """
 
 import argparse
-import ctypes
+import multiprocessing
+import pickle
 import random
 import resource
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-import psutil
-
+from ballistic.compute.costs import Measurement
+from ballistic.compute.kept_fits import Fitted
+from ballistic.compute.routines import Answer
+from ballistic.compute.simulator import Simulator
+from ballistic.compute.tasks import Piece
+from ballistic.config import parse_config
 from ballistic.model import Mixture
+from ballistic.pipeline.campaign import Campaign
+from ballistic.pipeline.steps import analyse
 from ballistic.sampling import make_point, sample_replicas
-from ballistic.store import open_store
+from ballistic.store import Store, open_store
 from ballistic.store.layout import BatchName
+from ballistic.studies import InProcess
 from benchmarks import runs
+from benchmarks.memory import peak_megabytes
 
 REAL_POINTS = 200
 
@@ -41,6 +47,13 @@ def cpu_seconds(work: Callable[[], Any]) -> float:
     return clock() - start
 
 
+def touch(root: Path, point_id: str, replicas: range) -> None:
+    """Make an empty file with the name of a batch."""
+    path = root / BatchName(point_id, replicas.start, replicas.stop, 16 * "0").key
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+
+
 def folder_of(sizes: Sequence[int], root: Path) -> None:
     """Write and read real batches among empty files with the names of others."""
     first = make_point(Mixture.symmetric(p0=0.25).distribution, t_max=1024, seed=0)
@@ -52,9 +65,7 @@ def folder_of(sizes: Sequence[int], root: Path) -> None:
     for size in sizes:
         while len(ids) < size:
             ids.append(f"{rng.getrandbits(128):032x}")
-            path = root / BatchName(ids[-1], 0, 16, 16 * "0").key
-            path.parent.mkdir(exist_ok=True)
-            path.touch()
+            touch(root, ids[-1], range(16))
         points = [replace(first, seed=size + k) for k in range(REAL_POINTS)]
 
         def each(action: Callable[..., Any], argument: Any, points: Any = points) -> float:
@@ -67,43 +78,59 @@ def folder_of(sizes: Sequence[int], root: Path) -> None:
         print(f"{size:9,}{'':20}" + "".join(f"{1e3 * one:11.3f} ms" for one in times), flush=True)
 
 
-def head_of(points: int, parent: Path, elsewhere: runs.Elsewhere) -> list[float]:
-    """Return the CPU seconds of two plans and of a whole run, and the run's peak megabytes."""
-    folder = runs.project(parent, runs.sweep(points) | {"particles": 1})
-    plan = partial(runs.python, "-m", "ballistic", "plan", "config.yaml", folder=folder)
-    before, peak = cpu_seconds(plan), 0
-    with ThreadPoolExecutor(1) as pool:
-        others = set(psutil.Process().children())
-        running = pool.submit(runs.run, folder, elsewhere=elsewhere)
-        while wait([running], timeout=0.5).not_done:
-            with suppress(psutil.Error):
-                ours = set(psutil.Process().children(recursive=True)) - others
-                # A page that forked processes share counts once.
-                peak = max(peak, sum(one.memory_full_info().pss for one in ours))
-    cost = running.result()
-    size = sum(path.stat().st_size for path in folder.glob("results/store/batches/*/*"))
-    return [before, cpu_seconds(plan), cost.head, cost.workers, peak / 1e6, size / 1e6]
+class StandIns:
+    """In place of a cluster. Batches are empty files, and every fit has the first one's answer."""
+
+    threads = expected = 2
+    waiting_reason = None
+
+    def __init__(self) -> None:
+        self._content = b""
+
+    def submit(self, work: Any, ended: Any, *, name: str = "simulate", **_: Any) -> None:
+        ended(self._simulate(*work.args) if name == "simulate" else self._fit(*work.args), None)
+
+    def _simulate(self, store: Store, pieces: Sequence[Piece], _: float) -> list[Measurement]:
+        for piece in pieces:
+            touch(Path(store.location), piece.point.id, piece.replicas)
+        return [Measurement(p.seconds, p.seconds, p.seconds, 0, len(p.replicas)) for p in pieces]
+
+    def _fit(self, name: str, routine: bytes, store: Store, software: str) -> Answer:
+        fits = [pickle.loads(one) for one in pickle.loads(routine).args[0]]
+        self._content = self._content or fits[0].function(list(InProcess().fetch(fits[0].requests)))
+        batches = ([sorted(store.batch_ids([r.point.id])) for r in fit.requests] for fit in fits)
+        return Answer("a stand-in", value=[Fitted(self._content, ids) for ids in batches])
+
+    def tend(self, *_: Any) -> None:
+        pass
+
+    rest = close = tend
+
+
+def head_of(points: int) -> None:
+    """Plan a sweep, and carry it through to its datasets and estimates, in this process."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = runs.project(Path(name), runs.sweep(points))
+        planning = cpu_seconds(
+            partial(runs.python, "-m", "ballistic", "plan", "config.yaml", folder=folder)
+        )
+        config = parse_config({"results": folder / "results", "studies": [runs.sweep(points)]})
+
+        def run() -> None:
+            with Campaign(config, cores=2) as campaign:
+                analyse(campaign, config.studies[0])
+
+        with patch.object(Simulator, "_start", lambda _: StandIns()):
+            running = cpu_seconds(run)
+    print(f"{points:9,}{planning:8.1f} s{running:13.1f} s{peak_megabytes():11.0f} MB", flush=True)
 
 
 def main(batches: Sequence[int], points: Sequence[int]) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder_of(batches, Path(name))
-    if not points:
-        return
-    ctypes.CDLL(None).prctl(runs._CHILD_SUBREAPER, 1, 0, 0, 0)
-    with tempfile.TemporaryDirectory() as name, runs.workers_elsewhere(Path(name)) as elsewhere:
-        found = [head_of(count, Path(name), elsewhere) for count in points]
-    labels = (
-        "plan, empty store (CPU s)",
-        "plan, full store (CPU s)",
-        "run, on the head (CPU s)",
-        "run, on workers (CPU s)",
-        "the head's peak (MB)",
-        "the store (MB)",
-    )
-    for label, row in zip(("points", *labels), (points, *zip(*found, strict=True)), strict=True):
-        cells = "".join(f"{value:10,.1f}" for value in row)
-        print(f"{label:26}{cells}{row[-1] / row[0]:8.1f}×")
+    print("   points      plan     head's CPU   head's peak", flush=True)
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        pool.map(head_of, points, chunksize=1)
 
 
 if __name__ == "__main__":
