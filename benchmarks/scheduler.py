@@ -1,6 +1,6 @@
-"""What the head of a run spends on thousands of workers: its scheduler, client and simulator.
+"""What the head of a run spends on many workers: its scheduler, client and simulator.
 
-python -m benchmarks.scheduler [--workers 100 1000 2000]
+python -m benchmarks.scheduler [--workers 100 1000]
 
 The queue's commands and its workers are stand-ins, on loopback. All that the head does is real.
 """
@@ -111,5 +111,5 @@ def main(counts: Sequence[int]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=(100, 1000, 2000))
+    parser.add_argument("--workers", type=int, nargs="+", default=(100, 1000))
     main(parser.parse_args().workers)
