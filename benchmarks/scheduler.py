@@ -81,7 +81,9 @@ def measure(workers: int) -> None:
             while simulator.running < workers:
                 simulator.advance()
                 if order.error or time.monotonic() > deadline:
-                    raise RuntimeError(f"{simulator.running} of {workers} came: {order.error}")
+                    # Said at once, since closing may fail too.
+                    print(f"{simulator.running} of {workers} came: {order.error}", flush=True)
+                    raise RuntimeError("the workers did not all get a task")
             joining = time.process_time() - cpu
             simulator.watch()  # until heartbeats have slowed to suit the number of workers
             quiet, _ = simulator.watch()
