@@ -7,6 +7,7 @@ ARM_CPUS ?= sve neon
 VENV ?= .venv
 
 PY := "$(VENV)/bin/python"
+PYTEST = $(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile
 # An environment points at its checkout, so one that was moved or copied is installed again.
 PLACE := $(shell pwd -P | cksum | cut -d ' ' -f 1)
 RUNTIME := $(VENV)/.runtime-$(PLACE)
@@ -20,7 +21,7 @@ endef
 COMPILE_PINS := $(PY) -m uv pip compile --quiet --system-certs --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pins" pyproject.toml
 
-.PHONY: run paper reference install test test-installs test-arm lint benchmark calibrate schema pins help
+.PHONY: run paper reference install test test-long test-installs test-arm lint benchmark calibrate schema pins help
 .NOTPARALLEL:
 
 run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
@@ -35,8 +36,11 @@ reference: paper ## copy the campaign's tables, figures and report to results/re
 
 install: $(RUNTIME) ## only set up the environment
 
-test: $(DEV) ## run the tests; ARGS go to pytest
-	$(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile $(ARGS)
+test: $(DEV) ## run the tests but for the long ones; ARGS go to pytest
+	$(PYTEST) -m "not long and not slurm" $(ARGS)
+
+test-long: $(DEV) ## run the long tests; ARGS go to pytest
+	$(PYTEST) -m "long and not slurm" $(ARGS)
 
 test-installs: $(RUNTIME) ## test the wheel on the newest and the lowest libraries; ARGS names one
 	$(PY) scripts/unpinned.py $(ARGS)

@@ -109,6 +109,7 @@ def test_the_wheel_holds_the_package_and_the_workflow(wheel):
     assert shipped == expected
 
 
+@pytest.mark.long
 def test_init_then_run_works_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
     site, work = tmp_path / "site packages", tmp_path / "première étude"
     work.mkdir()

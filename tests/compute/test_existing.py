@@ -146,6 +146,7 @@ def test_a_scheduler_without_workers_or_a_lost_one_does_not_hang_the_run(bench, 
             source.fetch(bench.requests)
 
 
+@pytest.mark.long
 def test_a_frozen_worker_is_dropped_only_once_it_holds_us_up(tmp_path, caplog):
     with (
         scheduler(tmp_path) as (address, _),

@@ -2,6 +2,7 @@
 
 import asyncio
 import multiprocessing
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 
@@ -13,6 +14,7 @@ from ballistic.compute import dispatch, forking
 from ballistic.compute.machine import Machine
 from ballistic.errors import BallisticError
 from ballistic.sampling import Request
+from ballistic.store.layout import BatchName
 
 
 def test_one_worker_simulates_each_missing_replica_once(bench):
@@ -56,7 +58,12 @@ def test_two_workers_on_loopback_survive_a_kill_and_mend_damaged_batches(bench, 
         running.result()
         assert set(listening) == {"127.0.0.1"}
 
-        truncated, altered = bench.batches()[0], bench.batches()[-1]
+        # The killed worker's task may have been stored twice, in other cuts.
+        names = {path: BatchName.from_key("/".join(path.parts[-3:])) for path in bench.batches()}
+        copies = Counter((name.point, k) for name in names.values() for k in name.replicas)
+        truncated, *_, altered = (
+            path for path, n in names.items() if all(copies[n.point, k] == 1 for k in n.replicas)
+        )
         truncated.write_bytes(truncated.read_bytes()[:500])
         data = altered.read_bytes()
         altered.write_bytes(data[:100] + bytes(len(data) - 200) + data[-100:])

@@ -359,6 +359,7 @@ def test_a_node_whose_clock_is_wrong_accepts_the_certificate():
 
 
 @only("pbs", "sge", "lsf")
+@pytest.mark.long
 def test_a_job_gives_the_counts_on_a_node_with_another_shell_and_settings(site, bench):
     (site.folder / ".config/dask").mkdir(parents=True)
     (site.folder / ".config/dask/dask.yaml").write_text("a: [")

@@ -52,6 +52,7 @@ def is_alive(process):
     return False
 
 
+@pytest.mark.long
 def test_running_again_is_all_it_takes(new_project, pytestconfig):
     project = new_project("it's é $HOME")
     project.write(STUDY, machine={"batch_seconds": 0.05})
@@ -86,6 +87,7 @@ def test_running_again_is_all_it_takes(new_project, pytestconfig):
 
 
 @pytest.mark.parametrize("launcher", ["ballistic", "snakemake"])
+@pytest.mark.long
 def test_a_small_study_comes_before_huge_ones_and_a_stopped_run_reports_it(
     new_project, pytestconfig, launcher
 ):

@@ -16,6 +16,7 @@ import ballistic
 from ballistic.errors import BallisticError
 
 
+@pytest.mark.long
 def test_the_example_notebook_shows_its_map(pytestconfig, tmp_path, monkeypatch):
     kernel = tmp_path / "jupyter" / "kernels" / "python3"
     kernel.mkdir(parents=True)

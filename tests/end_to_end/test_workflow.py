@@ -123,6 +123,7 @@ def test_a_new_value_and_more_particles_cost_only_what_is_new(project):
     assert_as_without_a_store(project, 1)
 
 
+@pytest.mark.long
 def test_a_new_value_is_the_only_one_fitted_unless_the_run_is_forced(project):
     project.write(SWEEP | {"p0": [0.1, 0.25]})
     project.run()
@@ -154,6 +155,7 @@ def test_a_renamed_study_with_only_the_store_left_simulates_nothing(project, fin
         assert project.record("renamed")[key] == finished.record("sweep-é")[key]
 
 
+@pytest.mark.long
 def test_edited_code_redoes_only_what_it_affects(project, tmp_path):
     package = tmp_path / "src" / "ballistic"
     shutil.copytree(Path(ballistic.__file__).parent, package)
@@ -210,6 +212,7 @@ def test_a_rebuild_notices_a_difference_and_overwrites_nothing(finished, tmp_pat
         rebuild(finished.config, tmp_path / "none", **options)
 
 
+@pytest.mark.long
 def test_one_file_as_the_target_follows_the_settings(new_project):
     project = new_project("results")
     study, target = {"name": "rates", "kind": "mean-field"}, "results/rates/estimates.csv"

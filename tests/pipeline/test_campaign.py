@@ -1,6 +1,7 @@
 """All the studies of a run on one cluster."""
 
 import logging
+import math
 import os
 import pickle
 import re
@@ -20,6 +21,7 @@ from ballistic.compute.tasks import Piece
 from ballistic.config import parse_config
 from ballistic.errors import BallisticError
 from ballistic.model import Mixture
+from ballistic.pipeline import campaign
 from ballistic.pipeline.campaign import Campaign
 from ballistic.pipeline.plan import plan
 from ballistic.sampling import Request, make_point
@@ -93,13 +95,13 @@ def carry_out(config, **options):
 
     def analyse(study):
         try:
-            with campaign.analysed(study) as (result, source):
+            with run.analysed(study) as (result, source):
                 found = {"new": source.replicas_simulated, "fits": +source.fits}
                 return SimpleNamespace(error=None, result=result, used=source.used(), **found)
         except BallisticError as error:
             return SimpleNamespace(error=str(error))
 
-    with Campaign(config, cores=2, **options) as campaign, ThreadPoolExecutor() as pool:
+    with Campaign(config, cores=2, **options) as run, ThreadPoolExecutor() as pool:
         outcomes = list(pool.map(analyse, config.studies))
     return {study.name: one for study, one in zip(config.studies, outcomes, strict=True)}
 
@@ -166,7 +168,8 @@ def test_an_urgent_order_overtakes_a_sweep_of_its_size(held):
     assert held.finish()[0].point == search[0].point
 
 
-def test_a_small_study_overtakes_a_huge_one_even_at_a_point_that_they_share(held):
+def test_a_small_study_overtakes_a_huge_one_even_at_a_point_that_they_share(held, monkeypatch):
+    monkeypatch.setattr(simulator, "HOLD_SECONDS", 0)
     held.place(pieces(0.1, 10**7), Share())
     held.advance()
     held.finish()  # the first task is small anyway
@@ -180,6 +183,31 @@ def test_a_small_study_overtakes_a_huge_one_even_at_a_point_that_they_share(held
     (brief,) = held.finish()
     assert len(brief.replicas) <= len(long.replicas) / 10
     assert held.finish() is print
+
+
+def test_a_small_study_keeps_its_worker_between_two_stages(held, monkeypatch):
+    monkeypatch.setattr(simulator, "HOLD_SECONDS", math.inf)
+    held.place(pieces(0.1, 10**7), Share())
+    held.call(Call(small := Share(), print, seconds=1))
+    held.advance()
+    assert held.finish() is print
+    held.call(Call(small, repr, seconds=1))
+    held.advance()
+    small.ended = True
+    assert held.finish() is repr
+    assert held.finish()[0].point == pieces(0.1, 1)[0].point
+
+
+def test_workers_take_over_a_sweep_that_the_head_has_begun(cluster, tmp_path, monkeypatch, caplog):
+    def tend(*_):
+        cluster.threads = 2 * ("fitting on this machine" in caplog.text)
+
+    config = configure(tmp_path, curves("a", [0.1, 0.2, 0.3]))
+    carry_out(config)
+    monkeypatch.setattr(simulator, "CALL_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(campaign, "HEAD_POINTS", 0)
+    cluster.threads, cluster.tend = 0, tend
+    assert carry_out(config)["a"].fits == {"on_head": 1, "on_workers": 2}
 
 
 def test_workers_fit_a_sweep_and_a_search_as_one_process_does(cluster, tmp_path):

@@ -91,6 +91,7 @@ def test_documented_names_take_the_same_calls(release):
 
 
 @every_release
+@pytest.mark.long
 def test_calls_return_the_same_types(release, calls):
     spared = FIRST_PROMISE.get(release, ())
     faults = [

@@ -14,6 +14,7 @@ def mean_and_error(values):
     return values.mean("replica").values, values.std("replica", ddof=1).values / len(values) ** 0.5
 
 
+@pytest.mark.long
 def test_a_free_cascade_follows_the_exact_curves_far_past_the_stream():
     point = cascade_point(Mixture.symmetric(p0=0.15).distribution, t_max=2**25, pool=2048, seed=1)
     counts = sample_replicas(point, 0, 24).sel(time=[160, 256, 7168, 2**20, 2**25])
@@ -55,6 +56,7 @@ def steered(p0, t_max):
     return steered_point(model, rising=[True, False], gains=gains, t_max=t_max, pool=2048, seed=1)
 
 
+@pytest.mark.long
 def test_the_response_to_the_parameter_is_the_exact_derivative():
     counts = sample_replicas(steered(0.25, 4096), 0, 32)
     mean, error = mean_and_error(

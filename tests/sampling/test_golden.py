@@ -159,6 +159,7 @@ def test_every_sampler_has_golden_counts_and_proves_itself(observable):
 
 
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx2,+fma")])
+@pytest.mark.long
 def test_another_cpu_gives_the_same_counts(cpu, features):
     from llvmlite.binding import get_host_cpu_features
 

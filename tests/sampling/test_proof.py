@@ -42,6 +42,7 @@ def lossy_sieve(monkeypatch):
     monkeypatch.setattr(stream, "feed", backlog.feed.py_func)
 
 
+@pytest.mark.long
 def test_a_sieve_that_loses_particles_is_refused_on_every_path(lossy_sieve, tmp_path):
     sampler = sampler_for("lifetimes")
     # Without the proof, this fault gives wrong counts and no error.

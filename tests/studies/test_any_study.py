@@ -397,6 +397,7 @@ def test_every_kind_and_method_is_drawn():
 
 @pytest.mark.parametrize("name", STUDIES)
 @pytest.mark.parametrize("index", range(DRAWS))
+@pytest.mark.long
 def test_a_drawn_study_is_refused_at_once_or_ends_in_a_true_result(name, index):
     for attempt in range(MOST_ATTEMPTS):
         drawn = draw_settings(name, f"{name} {SEED} {index} {attempt}")

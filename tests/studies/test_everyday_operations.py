@@ -55,6 +55,7 @@ def exercise(data, folder):
 
 
 @pytest.mark.parametrize("kind", study_kinds())
+@pytest.mark.long
 def test_the_outputs_of_every_kind(kind, tmp_path):
     study = study_class(kind)(name="s", kind=kind, **SMALL[kind])
     result = study.run(InProcess(), 1)

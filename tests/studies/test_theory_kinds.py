@@ -41,6 +41,7 @@ def plates(output):
     return {plate.name: plate.caption for plate in drawn}
 
 
+@pytest.mark.long
 def test_impurities(run):
     output = run("impurity", w=[0.5, 1.0002, 1.005], particles=2e6, t_max=1024, walkers=4096)
     for quantity, w in (("exact_survival_ratio", 0.5), ("direct_survival_ratio", 1.005)):

@@ -1,13 +1,14 @@
 """The steps that draw. Each has a process of its own, forked from one that is warm."""
 
+import gc
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from ballistic.cli.logs import logging_to, report_failure
@@ -25,9 +26,13 @@ def prepare() -> None:
     import_module("ballistic.report.plates").warm_up()
 
 
-def take_step(label: str, log: Path | None, step: Callable[[], None]) -> None:
-    """Take a step in this process, which ends with the server however that ends."""
+def take_step(label: str, log: Path | None, step: Callable[[], None], status: Connection) -> None:
+    """Take a step in this process, which ends with the server however that ends.
+
+    The exit status goes to `status`, since the server's threads may race for a process's own.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)
     hide_library_settings()
     threading.Thread(target=_follow_parent, daemon=True).start()
     with forgiving_streams():
@@ -37,7 +42,9 @@ def take_step(label: str, log: Path | None, step: Callable[[], None]) -> None:
                 step()
         except Exception as error:
             report_failure(label, error)
-            sys.exit(1)
+            status.send(1)
+        else:
+            status.send(0)
 
 
 def _follow_parent() -> None:

@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import signal
 import socket
 import threading
 import time
@@ -20,7 +21,7 @@ from ballistic.compute.forking import start_fork_server
 from ballistic.config import parse_config
 from ballistic.pipeline import ownership, steps
 from ballistic.pipeline.campaign import Campaign
-from ballistic.pipeline.currency import REPORT
+from ballistic.pipeline.currency import REPORT_MANIFEST
 from ballistic.pipeline.receipts import Receipts
 from ballistic.pipeline.serving import Job, read_job
 from ballistic.studies.outputs import swap
@@ -149,12 +150,19 @@ class Server:
             context: Any = multiprocessing.get_context(
                 "forkserver" if start_fork_server() else "spawn"
             )
-            child = context.Process(target=take_step, args=(label, log, step), daemon=True)
-            child.start()
+            status, theirs = context.Pipe(duplex=False)
+            child = context.Process(target=take_step, args=(label, log, step, theirs), daemon=True)
+            with theirs:
+                child.start()
             self._children.add(child)
-        child.join()
-        self._children.discard(child)
-        return child.exitcode if child.exitcode >= 0 else 128 - child.exitcode
+        try:
+            return status.recv()
+        except EOFError:
+            child.join()
+            return 128 + (-child.exitcode if child.exitcode < 0 else signal.SIGKILL)
+        finally:
+            status.close()
+            self._children.discard(child)
 
     def _report_meanwhile(self) -> None:
         """Even a run that is killed leaves a report."""
@@ -182,9 +190,11 @@ class Server:
         for child in children:
             child.terminate()
         self._stack.close()
-        # A run that has only failed keeps the earlier report, which is whole. One whose owner is
+        # A run that has only failed keeps the earlier report, if that is whole. One whose owner is
         # dead has lost its lock.
-        wanted = self._orders["report"] and (self._jobs or not (self._results / REPORT).exists())
+        wanted = self._orders["report"] and (
+            self._jobs or not (self._results / REPORT_MANIFEST).exists()
+        )
         if unreported and wanted and ownership.is_alive(int(os.environ["BALLISTIC_OWNER"])):
             for child in children:
                 wait([child.sentinel], timeout=1)

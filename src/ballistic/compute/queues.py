@@ -40,6 +40,7 @@ FIRST_POLL_SECONDS = 3
 POLL_SECONDS = 30
 RETRY_SECONDS = 60
 SUBMISSIONS_AT_ONCE = 20
+SUBMITTING_SECONDS = 3
 MAX_FALSE_STARTS = 3
 # Of a queue that has taken our jobs before, and has none of them now.
 MAX_REFUSALS = 10
@@ -132,8 +133,10 @@ class Queue(Cluster):
         workers = max(1, min(replicas, math.ceil(seconds / machine.longest_batch)))
         most = max(1, self._most_workers // machine.cores_per_job)
         wanted = min(most, math.ceil(workers / machine.cores_per_job))
+        # Meanwhile no worker is fed, and the run cannot stop.
+        deadline = time.monotonic() + SUBMITTING_SECONDS
         for _ in range(min(wanted - len(self._jobs), SUBMISSIONS_AT_ONCE)):
-            if time.monotonic() >= self._next_submission:
+            if self._next_submission <= time.monotonic() < deadline:
                 self._clerk.submit(self._submit).result()
         return len(self._jobs) * machine.cores_per_job
 

@@ -39,6 +39,10 @@ CALL_PATIENCE_SECONDS = 60
 # the scheduler should get because of that.
 BRIEF_SECONDS = 2
 BRIEF_TASKS_PER_SECOND = 50
+# A study that has just had its answer keeps a worker this long for its next stage, against any
+# study that has asked for more than a minute.
+HOLD_SECONDS = 1
+HOLD_AGAINST_SECONDS = 60
 
 
 @dataclass(eq=False)
@@ -102,6 +106,7 @@ class Simulator:
         self._under_way = Load(self._costs)
         self._calls: dict[Share, deque[Call]] = {}
         self._running_calls: set[Call] = set()
+        self._held: dict[Share, float] = {}
         self._resting = True
         self._last_tick = -math.inf
         self._last_worker = math.inf
@@ -130,8 +135,7 @@ class Simulator:
         try:
             with suppress(queue.Empty):
                 self._inbox.get(timeout=TICK_SECONDS)()
-            while not self._inbox.empty():
-                self._inbox.get()()
+            self._catch_up()
             if self._is_busy():
                 self._feed()
             elif self._dispatch is not None and not self._resting:
@@ -154,6 +158,10 @@ class Simulator:
         self._tasks, self._ledger, self._resting = set(), Ledger(), True
         if dispatch is not None:
             dispatch.close()
+
+    def _catch_up(self) -> None:
+        while not self._inbox.empty():
+            self._inbox.get()()
 
     def _is_busy(self) -> bool:
         return bool(self._open or self._calls or self._running_calls)
@@ -201,6 +209,7 @@ class Simulator:
         # A queue must hear of new work before it gets a task.
         if self._resting or time.monotonic() - self._last_tick >= TICK_SECONDS:
             self._tick(dispatch)
+            self._catch_up()  # a smaller study may have ordered while the cluster was starting
         if time.monotonic() - self._last_worker > CALL_PATIENCE_SECONDS and not dispatch.threads:
             self._hand_back(NoWorker(f"no worker has come for {CALL_PATIENCE_SECONDS} s"))
         short_of_memory: set[_Work] = set()
@@ -210,12 +219,24 @@ class Simulator:
             if not waiting:
                 break
             share = min(waiting, key=lambda one: one.rank)
+            if self._held_against(share) >= dispatch.threads - len(self._tasks) - len(
+                self._running_calls
+            ):
+                break
+            self._held.pop(share, None)
             if share in self._calls:
                 self._submit_call(dispatch, share)
             else:
                 work = next(work for work in ready if work.order.share is share)
                 if not self._serve(dispatch, work):
                     short_of_memory.add(work)
+
+    def _held_against(self, share: Share) -> int:
+        """Return how many workers are kept for smaller studies that will soon need one."""
+        since = time.monotonic() - HOLD_SECONDS
+        self._held = {one: at for one, at in self._held.items() if at > since and not one.ended}
+        large = share.seconds > HOLD_AGAINST_SECONDS
+        return sum(one.rank < share.rank for one in self._held) if large else 0
 
     def _tick(self, dispatch: Dispatch) -> None:
         calls = [*self._running_calls, *(call for some in self._calls.values() for call in some)]
@@ -275,7 +296,9 @@ class Simulator:
         call = self._calls[share].popleft()
         if not self._calls[share]:
             del self._calls[share]
-        if not share.ended:
+        if share.ended:
+            call.end(None, BallisticError("its study has ended"))
+        else:
             self._running_calls.add(call)
             ended = self._posting(partial(self._end_call, call))
             dispatch.submit(call.function, ended, name="fit", worker=call.worker)
@@ -328,10 +351,12 @@ class Simulator:
     def _end_call(self, call: Call, value: Any, error: Exception | None) -> None:
         if call in self._running_calls:
             self._running_calls.remove(call)
+            self._held[call.share] = time.monotonic()
             call.end(value, error)
 
     def _hand_back(self, reason: NoWorker) -> None:
         for call in *self._running_calls, *(one for some in self._calls.values() for one in some):
+            call.share.seconds -= call.seconds
             call.end(None, reason)
         self._calls, self._running_calls = {}, set()
 
@@ -342,6 +367,7 @@ class Simulator:
     def _drop(self, work: _Work, error: Exception | None) -> None:
         if work in self._open:
             self._open.remove(work)
+            self._held[work.order.share] = time.monotonic()
             work.order.end(error)
 
     def _start(self) -> Dispatch:

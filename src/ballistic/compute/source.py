@@ -159,6 +159,8 @@ class ClusterSource(FillingSource):
                 some, seconds = [], 0.0
         del fits
         while calls:
+            if isinstance(calls[0].error, NoWorker) and not self.fits_here:  # one may have come
+                calls = deque(self._again(call) if call.error else call for call in calls)
             answer = self._finish(calls.popleft())
             self.fits["on_workers" if answer.worker else "on_head"] += len(answer.value)
             yield from answer.value
@@ -166,6 +168,9 @@ class ClusterSource(FillingSource):
     def _begin(self, routine: Callable[[FillingSource], Any], seconds: float, store: Store) -> Call:
         arguments = uuid.uuid4().hex, pickle.dumps(routine), store, fitting_software()
         return self._send(Call(self.share, partial(routines.advance, *arguments), seconds))
+
+    def _again(self, call: Call, worker: str | None = None) -> Call:
+        return self._send(Call(self.share, call.function, call.seconds, worker))
 
     def _send(self, call: Call) -> Call:
         call.end(None, None) if self.fits_here else self._simulator.call(call)
@@ -181,8 +186,7 @@ class ClusterSource(FillingSource):
                     return answer
                 if answer is not None:
                     self.order(answer.order, lost=answer.lost)
-                worker = answer.worker if answer else None
-                call = self._send(Call(self.share, step, call.seconds, worker))
+                call = self._again(call, answer.worker if answer else None)
         finally:
             routines.abandon(step.args[0])
 

@@ -64,6 +64,7 @@ class Campaign:
         self._wanted = [s for s in config.studies if wanted is None or s.name in wanted]
         self._unfinished = {study.name for study in self._wanted}
         self._simulator.progress.studies = 0, len(self._wanted)
+        self._analysing: set[str] = set()
         self._edited = edited
         self._on_head = self._announce()
         # Only the thread that holds this computes, so that a study need not be thread-safe.
@@ -93,6 +94,7 @@ class Campaign:
     @contextmanager
     def analysed(self, study: Study) -> Iterator[tuple[StudyResult, ClusterSource]]:
         """Yield a study's result and what it has read, once. No other study computes meanwhile."""
+        self._analysing.add(study.name)
         try:
             self.simulate(study)
             results = self._once("run", study, partial(self._run, study))
@@ -131,10 +133,11 @@ class Campaign:
             source.share.ended = False
             try:
                 with self._turn:
-                    outcome.set_result(work(source))
+                    conclude = partial(outcome.set_result, work(source))
+                source.share.ended = stage == "run" or study.name not in self._analysing
             except BaseException as error:
-                outcome.set_exception(error)
-            source.share.ended = True
+                conclude, source.share.ended = partial(outcome.set_exception, error), True
+            conclude()  # last, since it lets another thread begin the next stage
         return outcome.result()
 
     def _new_source(self, study: Study) -> ClusterSource:

@@ -58,6 +58,6 @@ class Receipts:
         for _, _, status in self.statuses():
             # Only one signal gives the shell no time to note the status.
             number = signal.SIGKILL if status is None else status - 128
-            if number > 0 and number != signal.SIGINT:
+            if number in signal.valid_signals() and number != signal.SIGINT:
                 return number
         return None

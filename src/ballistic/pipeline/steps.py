@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import shutil
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -24,7 +23,13 @@ from ballistic.studies import Study
 from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs import read_output, swap
 from ballistic.studies.outputs.layout import STATE
-from ballistic.studies.outputs.manifest import ANALYSIS, MANIFEST, Part, write_manifest
+from ballistic.studies.outputs.manifest import (
+    ANALYSIS,
+    MANIFEST,
+    Part,
+    replace_file,
+    write_manifest,
+)
 from ballistic.studies.outputs.reading import read_contents
 from ballistic.studies.outputs.writing import copy_analysis, list_figures, write_result
 
@@ -121,7 +126,7 @@ def report_finished(config: Config) -> None:
         return
     if (results / REPORT_MANIFEST).exists() or not (results / EARLIER_REPORT).exists():
         with suppress(FileNotFoundError):
-            shutil.copyfile(results / REPORT, results / EARLIER_REPORT)
+            replace_file(results / EARLIER_REPORT, (results / REPORT).read_bytes())
     (results / REPORT_MANIFEST).unlink(missing_ok=True)
     outputs = [read_output(results / name) for name in names]
     write_report(outputs, results / REPORT, unfinished=list(unfinished))

@@ -219,7 +219,8 @@ class Run:
         """Return the inputs of a study's analysis. Only studies that ask are simulated."""
         self._asked.add(study)
         forced = self.forced(study, flags)
-        if forced or study in self._needs.to_analyse():
+        rule = self.rules[self._studies[study].kind]
+        if forced or rule in flags.forcerun or study in self._needs.to_analyse():
             self._to_simulate.add(study)
         if forced or flags.forcerun:
             self._edited.discard(study)

@@ -87,6 +87,7 @@ def test_the_first_of_three_bullets_survives_as_an_integral_says():
     assert abs(found.survival - exact) < 4 * found.survival_error < 0.003
 
 
+@pytest.mark.long
 def test_a_study_finds_the_critical_speed_that_symmetry_fixes(tmp_path):
     study = BulletsStudy(name="a", bullets=5000, volleys=2e4, speed_law="reciprocal")
     result = study.run(InProcess(), seed=2)

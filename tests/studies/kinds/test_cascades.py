@@ -68,6 +68,7 @@ def assert_covers(row, truth, largest_error):
     assert abs(row.value - truth) < 3.5 * row.error < 3.5 * largest_error
 
 
+@pytest.mark.long
 def test_three_velocities_give_the_exact_answers_unaided(tmp_path):
     study, result, rows = run("critical-point", vary="p0")
     assert_covers(rows["p0_critical"], 1 / 4, 1e-3)
@@ -83,6 +84,7 @@ def test_three_velocities_give_the_exact_answers_unaided(tmp_path):
     assert "local_exponent" in [plate["name"] for plate in save_plates(study, result, tmp_path)]
 
 
+@pytest.mark.long
 def test_a_fractal_study_needs_no_p0_and_shares_the_searchs_cascades(tmp_path):
     search, fractal = Remembering(), Remembering()
     run("critical-point", search, vary="p0")
@@ -94,6 +96,7 @@ def test_a_fractal_study_needs_no_p0_and_shares_the_searchs_cascades(tmp_path):
     assert save_plates(study, result, tmp_path)
 
 
+@pytest.mark.long
 def test_a_tighter_tolerance_retraces_its_steps_and_the_budget_ends_it():
     loose, tight = Remembering(), Remembering()
     run("critical-point", loose, vary="p0")
@@ -104,6 +107,7 @@ def test_a_tighter_tolerance_retraces_its_steps_and_the_budget_ends_it():
     assert (loose.standing.tolerance, tight.standing.tolerance) == (1e-3, 1e-5)
 
 
+@pytest.mark.long
 def test_other_units_and_a_moving_frame_change_only_the_times():
     blend = {"vary": "mix", "fractions": [0.5, 0, 0, 0.5], "fractions_end": [0, 0.5, 0.5, 0]}
     _, result, rows = run("critical-point", velocities=[1, 3, 7, 9], tolerance=0.01, **blend)
@@ -114,6 +118,7 @@ def test_other_units_and_a_moving_frame_change_only_the_times():
     assert rows["ratio_v=9_to_v=7"].value > 1
 
 
+@pytest.mark.long
 def test_a_second_direction_that_is_not_steered_is_named():
     _, _, rows = run("critical-point", vary="p0", p1=0.3, epsilon=0.5, tolerance=0.01)
     assert rows["alpha_critical"].cause == rows["crossover_exponent"].cause == Cause.CROSSOVER
@@ -128,6 +133,7 @@ def test_no_transition_gives_rows_and_a_figure_that_say_so(tmp_path):
     assert save_plates(study, result, tmp_path)
 
 
+@pytest.mark.long
 def test_curves_go_far_past_the_stream_and_say_why_they_end(tmp_path):
     study, result, _ = run("curves", p0=[0.15, 0.25], t_max=2**22, particles=1)
     ends = [row for row in result.estimates if row.quantity == "last_time"]

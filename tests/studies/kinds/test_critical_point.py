@@ -50,6 +50,7 @@ def test_a_tighter_tolerance_retraces_the_same_steps_and_goes_on():
     assert len(tight) > len(loose)
 
 
+@pytest.mark.long
 def test_searches_share_rounds_and_do_not_affect_each_other(tmp_path):
     _, alone, rounds_alone = run(vary="p1", epsilon=0.5, tolerance=5e-3)
     study, together, rounds = run(vary="p1", epsilon=[0.6, 0.5], tolerance=5e-3)

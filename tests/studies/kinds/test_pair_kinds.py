@@ -121,6 +121,7 @@ def test_two_velocities_have_their_exact_correlations():
     assert_agrees(data.sel(distance=slice(2 * time, None)), name, 1)
 
 
+@pytest.mark.long
 def test_clusters_put_their_members_at_one_place():
     clusters = {"sizes": [1, 3], "weights": [1, 1]}
     _, result, data = run("correlations", SIXTEEN_REPLICAS, p0=1, clusters=clusters, times=1)

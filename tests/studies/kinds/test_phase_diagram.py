@@ -44,6 +44,7 @@ def critical(output, v_plus):
     return rows["p0_critical"], rows["p_plus_critical"]
 
 
+@pytest.mark.long
 def test_the_blind_search_finds_the_symmetric_point(output):
     for row, exact in zip(critical(output, 1), (1 / 4, 3 / 8), strict=True):
         assert abs(row.value - exact) < 3 * row.error < 0.01
@@ -101,6 +102,7 @@ def variant_rows(folder, **variant):
     return {row.quantity: row for row in output.result.estimates}
 
 
+@pytest.mark.long
 def test_the_search_follows_a_point_close_to_a_side_of_the_triangle(tmp_path):
     rows = variant_rows(tmp_path, clusters={"sizes": [8]})
     assert rows["exact_p0_critical"].value == pytest.approx(1 / 81)

@@ -12,6 +12,7 @@ from ballistic.studies import InProcess, study_class
 TriplePointStudy = study_class("triple-point")
 
 
+@pytest.mark.long
 def test_the_search_ends_where_cascades_from_elsewhere_point(tmp_path):
     study = TriplePointStudy(name="corner", epsilon=0.5, t_max=1e9)
     result = study.run(InProcess(), seed=3)

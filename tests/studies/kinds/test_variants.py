@@ -47,6 +47,7 @@ def test_only_the_plain_points_of_a_sweep_of_gaps_bear_on_the_paper(tmp_path):
     assert spots["rulers"][0]["values"] == ["lattice", "poisson"]
 
 
+@pytest.mark.long
 def test_four_axes_and_groups_of_any_name_are_drawn(tmp_path):
     blend = {"velocities": [-1, 2], "fractions": [0.8, 0.2], "fractions_end": [0.2, 0.8]}
     rule = {"a": [0, 0.1], "b": [0, 0.1]}
