@@ -24,7 +24,7 @@ def test_init_writes_a_cheap_config_and_plan_creates_nothing(capsys):
     found = json.loads(capsys.readouterr().out)
     assert found["replicas_stored"] == 0 < found["replicas_missing"]
     guess = plan(load_config("config.yaml"), replay=False)  # trials would make this a timed test
-    assert 0 < found["core_hours"] and guess["core_hours"] < 10 / 3600
+    assert found["core_hours"] > 0 and guess["core_hours"] < 10 / 3600
     assert main(["plan", "config.yaml"]) == 0
     assert f"{found['replicas_missing']:,}" in capsys.readouterr().out
     assert list(Path().iterdir()) == [Path("config.yaml")]

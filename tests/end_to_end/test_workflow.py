@@ -227,6 +227,14 @@ def test_one_file_as_the_target_follows_the_settings(new_project):
     assert "solve_mean_field" in project.snakemake("--dry-run", "--", target)
 
 
+@pytest.mark.long
+def test_many_drawings_side_by_side_all_count_as_done(new_project):
+    project = new_project("results")
+    project.write(*({"name": f"rates-{k}", "kind": "mean-field"} for k in range(16)))
+    assert project.run("--cores", 6).count("drew 1 figures") == 16
+    assert "Nothing to be done" in project.run("--dry-run")
+
+
 def test_every_study_finds_a_rule_whatever_its_datasets(new_project):
     project = new_project("results")
     rates = {"name": "a.b", "kind": "mean-field"}

@@ -261,6 +261,9 @@ def test_a_new_point_is_the_only_one_fitted(cluster, tmp_path):
         batch.unlink()
     carry_out(configure(tmp_path, curves("b", 0.1, replicas=12)))
     assert fits(0.1, 0.2) == 1
+    kept.unlink()
+    kept.mkdir()
+    assert fits(0.1, 0.2) == 2
 
 
 def test_a_worker_that_finds_a_damaged_batch_has_it_replaced(cluster, tmp_path, caplog):

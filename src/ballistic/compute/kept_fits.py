@@ -1,12 +1,15 @@
 """The fits of a study's points, kept so that its next run fits only what is new."""
 
 import json
+import logging
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
+
+log = logging.getLogger(__name__)
 
 _UNREADABLE = (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
@@ -37,14 +40,17 @@ def read_fits(path: Path, keys: set[str]) -> dict[str, Fitted]:
     return found
 
 
-@contextmanager
-def keeping_fits(path: Path) -> Iterator[zipfile.ZipFile]:
-    """Yield a new archive, which replaces the file once it is whole."""
+def write_fits(path: Path, fits: Mapping[str, Fitted]) -> None:
+    """Replace the file in one step. If that fails, only the next run's time is lost."""
     draft = path.with_name(f".{path.name}.part")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft.unlink(missing_ok=True)
-    with ExitStack() as stack:
-        stack.callback(draft.unlink, missing_ok=True)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.unlink(missing_ok=True)
         with zipfile.ZipFile(draft, "x") as archive:
-            yield archive
+            for key, fitted in fits.items():
+                archive.writestr(key, fitted.encode())
         draft.replace(path)
+    except OSError as error:
+        log.warning("the fits could not be kept for the next run (%s)", error)
+        with suppress(OSError):
+            draft.unlink()

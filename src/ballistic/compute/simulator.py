@@ -359,6 +359,7 @@ class Simulator:
             call.share.seconds -= call.seconds
             call.end(None, reason)
         self._calls, self._running_calls = {}, set()
+        self._last_tick = -math.inf  # look for workers again before the next refusal
 
     def _settle(self, work: _Work) -> None:
         if not work.backlog and not work.awaited:

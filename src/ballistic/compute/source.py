@@ -10,14 +10,13 @@ import threading
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ballistic.compute import routines
-from ballistic.compute.kept_fits import Fitted, keeping_fits, read_fits
+from ballistic.compute.kept_fits import Fitted, read_fits, write_fits
 from ballistic.compute.machine import Machine
 from ballistic.compute.orders import Call, NoWorker, Share, WorkerGone
 from ballistic.compute.progress import Standing
@@ -125,18 +124,15 @@ class ClusterSource(FillingSource):
             [(f, p) for f, p, k in zip(fits, pickles, keys, strict=True) if k not in known], store
         )
         del pickles
-        with ExitStack() as stack:
-            archive = self.kept and stack.enter_context(keeping_fits(self.kept))
-            unsaved = set(keys)
-            for fit, key in zip(fits, keys, strict=True):
-                fitted = known.get(key) or next(new)
-                self.fits["reused"] += key in known
-                for request, batches in zip(fit.requests, fitted.batches, strict=True):
-                    self.note(request, batches)
-                if archive and key in unsaved:
-                    unsaved.remove(key)
-                    archive.writestr(key, fitted.encode())
-                yield fitted.content
+        found = {}
+        for fit, key in zip(fits, keys, strict=True):
+            found[key] = fitted = known.get(key) or next(new)
+            self.fits["reused"] += key in known
+            for request, batches in zip(fit.requests, fitted.batches, strict=True):
+                self.note(request, batches)
+            yield fitted.content
+        if self.kept:
+            write_fits(self.kept, found)
 
     def _still_valid(
         self, keys: Sequence[str], fits: Sequence[Fit], store: Store
