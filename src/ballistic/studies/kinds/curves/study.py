@@ -67,19 +67,20 @@ class CurvesStudy(ModelSettings, Study):
         return ("curves", "fits")
 
     def requests(self, seed: int) -> list[Request]:
-        return self._requests(self.grid(), seed)
+        return self._grid_requests(self.grid(), seed)
 
     def excess_reason(self) -> str | None:
         fixed = "a cascade's pool has a fixed size, and an error bar needs several cascades"
         return fixed if self.method == "cascade" else None
 
-    def _requests(self, grid: list[GridPoint], seed: int) -> list[Request]:
-        models = [point.model for point in grid if point.model]
+    def _grid_requests(self, grid: list[GridPoint], seed: int) -> list[Request]:
+        models = (point.model for point in grid if point.model)
+        return [request for model in models for request in self._requests(model, seed)]
+
+    def _requests(self, model: Model, seed: int) -> list[Request]:
         if self.method == "cascade":
-            triples = (cascade_requests(one, self.t_max, self.particles, seed) for one in models)
-            return [request for triple in triples for request in triple]
-        points = (model.point(t_max=self.t_max, seed=seed) for model in models)
-        return [Request.for_particles(point, self.particles) for point in points]
+            return cascade_requests(model, self.t_max, self.particles, seed)
+        return [Request.for_particles(model.point(t_max=self.t_max, seed=seed), self.particles)]
 
     def run(self, source: Source, seed: int) -> StudyResult:
         from ballistic.studies.assembly import each_point, on_grid, with_velocity_coordinate
@@ -93,7 +94,7 @@ class CurvesStudy(ModelSettings, Study):
             mean_field=self.mean_field,
         )
         grid = self.grid()
-        estimates, parts = each_point(source, grid, self._requests(grid, seed), analyse)
+        estimates, parts = each_point(source, grid, self._grid_requests(grid, seed), analyse)
         joined = on_grid(self.axes(), parts.pop("curves"))
         if not self.velocity_law:
             joined = with_velocity_coordinate(joined)
