@@ -98,3 +98,8 @@ def test_a_search_fits_every_run_and_does_not_stop_on_a_lucky_error(monkeypatch)
     table.run_case("drawn_search", 1)
     assert len(earlier) == 3
     assert search.SCAN_VALUES < earlier[0] < earlier[2]
+
+
+def test_the_sweeps_cascades_have_their_smaller_pool():
+    study = sweeps.SmallPoolStudy(name="a", p0=0.3, method="cascade", t_max=1e6)
+    assert dict(study.requests(1)[1].point.options)["pool"] == sweeps.POOL
