@@ -264,7 +264,9 @@ class Simulator:
     def _serve(self, dispatch: Dispatch, work: _Work) -> bool:
         """Hand out an order's next task, unless memory has no room for it."""
         workers = max(dispatch.threads, dispatch.expected)
-        wanted = work.backlog.take(workers, self._longest_task(work.order.share, workers))
+        # While other orders can fill the gaps, this one's workers need not finish together.
+        shortest = BRIEF_SECONDS * any(one.backlog for one in self._open if one is not work)
+        wanted = work.backlog.take(workers, self._longest_task(work.order.share, workers), shortest)
         try:
             memory = self._check(wanted)
         except BallisticError as error:

@@ -130,9 +130,12 @@ class Backlog:
         """What has not been handed out."""
         return list(self._pieces)
 
-    def take(self, workers: int, longest: float = math.inf) -> list[Piece]:
-        """Remove and return the next task: at least one replica, and else `longest` s at most."""
-        share = max(MIN_TASK_SECONDS, self.seconds / (2 * workers))
+    def take(self, workers: int, longest: float = math.inf, shortest: float = 0) -> list[Piece]:
+        """Remove and return the next task: at least one replica, and else `longest` s at most.
+
+        Tasks shrink no further than to `shortest` s.
+        """
+        share = max(MIN_TASK_SECONDS, shortest, self.seconds / (2 * workers))
         room = min(AIM * self._longest, longest, share)
         unsure = MIN_TASK_SECONDS
         task: list[Piece] = []
