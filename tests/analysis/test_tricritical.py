@@ -8,6 +8,8 @@ from ballistic.analysis.tricritical import tricritical_point
 from ballistic.analysis.tricritical.phases import leading_species
 from ballistic.errors import InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore:the data have no noise")
+
 TIMES = 2.0 ** np.arange(4, 13)
 CENTRE = np.array([0.31, 0.22])
 RING = np.array([[0, 0], [4, 0], [0, 1], [-4, 1], [-4, 0], [0, -1], [4, -1]]) * 1e-3
