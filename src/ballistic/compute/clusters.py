@@ -10,6 +10,7 @@ from typing import Any
 
 import dask
 from distributed import Client, LocalCluster, Scheduler, Security
+from distributed.utils import silence_logging_cmgr
 
 from ballistic.compute.dask_settings import own_settings, site_settings
 from ballistic.compute.forking import start_fork_server
@@ -181,6 +182,8 @@ class Existing(Cluster):
 
     def _open(self) -> Client:
         address, tls = self.machine.scheduler, self.machine.tls
+        # The client would follow our one line on a lost scheduler with its traceback.
+        self._cleanup.enter_context(silence_logging_cmgr(logging.CRITICAL))
         try:
             security = tls and Security(
                 tls_ca_file=tls.ca_file,
