@@ -11,7 +11,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -143,9 +143,10 @@ def _carry_out(config: Config, needs: Needs, scratch: Path, *, cores: int, force
     keys = {"file": str(file), "start": str(Path.cwd()), "force": force, "receipts": "receipts"}
     waiting = int(max(3, min(MOST_WAITING_JOBS, 2 * room_for_workers()[0])))
     try:
-        with ExitStack() as stack:
-            stack.callback(stop_servers)
+        try:
             _snakemake(scratch, cores + waiting, keys | {"cores": cores}, waiting)
+        finally:
+            stop_servers()
     except Exception as error:
         steps = list(receipts.statuses())
         if steps and not receipts.orders.exists():

@@ -166,6 +166,9 @@ class Simulator:
     def _is_busy(self) -> bool:
         return bool(self._open or self._calls or self._running_calls)
 
+    def _open_calls(self) -> list[Call]:
+        return [*self._running_calls, *(call for some in self._calls.values() for call in some)]
+
     def _accept(self, order: Order, pieces: Sequence[Piece], lost: bool) -> None:
         if lost:
             self._ledger.forget(pieces)
@@ -213,15 +216,13 @@ class Simulator:
         if time.monotonic() - self._last_worker > CALL_PATIENCE_SECONDS and not dispatch.threads:
             self._hand_back(NoWorker(f"no worker has come for {CALL_PATIENCE_SECONDS} s"))
         short_of_memory: set[_Work] = set()
-        while len(self._tasks) + len(self._running_calls) < dispatch.threads:
+        while (free := dispatch.threads - len(self._tasks) - len(self._running_calls)) > 0:
             ready = [work for work in self._open if work.backlog and work not in short_of_memory]
             waiting = [*self._calls, *(work.order.share for work in ready)]
             if not waiting:
                 break
             share = min(waiting, key=lambda one: one.rank)
-            if self._held_against(share) >= dispatch.threads - len(self._tasks) - len(
-                self._running_calls
-            ):
+            if self._held_against(share) >= free:
                 break
             self._held.pop(share, None)
             if share in self._calls:
@@ -239,7 +240,7 @@ class Simulator:
         return sum(one.rank < share.rank for one in self._held) if large else 0
 
     def _tick(self, dispatch: Dispatch) -> None:
-        calls = [*self._running_calls, *(call for some in self._calls.values() for call in some)]
+        calls = self._open_calls()
         loads = [self._under_way, *(work.backlog.load for work in self._open)]
         seconds, replicas = sum(one.seconds for one in loads), sum(one.replicas for one in loads)
         self._resting = False
@@ -357,7 +358,7 @@ class Simulator:
             call.end(value, error)
 
     def _hand_back(self, reason: NoWorker) -> None:
-        for call in *self._running_calls, *(one for some in self._calls.values() for one in some):
+        for call in self._open_calls():
             call.share.seconds -= call.seconds
             call.end(None, reason)
         self._calls, self._running_calls = {}, set()
