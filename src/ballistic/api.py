@@ -67,13 +67,13 @@ def simulate(
         raise InputError(f"particles is {particles!r}; give a finite number of at least 1")
     point = built.point(t_max=t_max, seed=seed)
     counts = sample_replicas(point, 0, Request.for_particles(point, particles).replicas)
-    if built.variant.velocity_law:
+    if not built.has_species:
         replicas = speed_replicas(counts)
         curves = replicas if keep_replicas else speed_curves(replicas)
     else:
         replicas = replica_curves(counts, built.mixture)
         curves = replicas if keep_replicas else mean_curves(replicas)
-    if not point.distribution.is_mirror_symmetric:
+    if built.mirror is None:
         curves.attrs[LOPSIDED] = 1
     return curves.assign_attrs(point=point.id, seed=point.seed)
 

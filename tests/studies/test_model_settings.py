@@ -87,7 +87,7 @@ def test_a_chance_is_varied_within_the_room_that_the_other_leaves(name):
         ({"coalescence": {"alpha": 1.5}}, "coalescence.alpha is 1.5: give at most 1"),
         ({"coalescence": {"alhpa": 0.5}}, "did you mean 'alpha'?"),
         ({"coalescence": {"a": 0.1}, "p1": 0.2, "epsilon": 0.5}, "coalescence is defined for"),
-        ({"coalescence": {"a": 0.1}, "mean_field": True}, "mean_field solves"),
+        ({"coalescence": {"a": 0.1}, "mean_field": True}, "rules out mean field"),
         ({"p0": 0.2, "coalescence": {"a": [0, 0.1]}, **LATTICE}, "cannot be combined"),
         ({"p0": 0.2, "clusters": {"sizes": [1, 2], "weights": [1]}}, "one weight per size"),
         ({"p0": 0.2, "clusters": {"sizes": [1.5]}}, "whole number"),
@@ -158,3 +158,31 @@ def test_sizes_without_a_space_are_no_decimal_comma(tmp_path):
     path = tmp_path / "config.yaml"
     path.write_text("studies: [{name: a, kind: curves, p0: 0.3, clusters: {sizes: [1,3]}}]")
     assert load_config(path).studies[0].build({}).variant.clusters == Clusters((1, 3), (1, 1))
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "row"),
+    [
+        ({"p1": [0.2, 0.6], "epsilon": 0.5}, "p0", {"p1": 0.6}),
+        ({"p0": 0.1, "coalescence": {"a": 0.5}}, "coalescence_b", {}),
+        ({"p0": 0.2, "p1": 0.3, "epsilon": 0.5}, "epsilon", {}),
+        ({"p0": 0.2, "clusters": {"sizes": [1, 3]}}, "cluster_weight_3", {}),
+        ({"p0": 0.2, "spacing": {"law": "gamma", "shape": 2}}, "shape", {}),
+    ],
+)
+def test_a_number_builds_a_model_throughout_its_range(settings, name, row):
+    model = ModelSettings(**settings)
+    (low, high), usual = model.range_of(name, row)
+    assert low <= usual[0] < usual[1] <= high
+    assert len({model.build({**row, name: value}) for value in (low, sum(usual) / 2, high)}) == 3
+    if name in ("p0", "coalescence_b"):
+        assert not model.possible({**row, name: 1.01 * high})
+
+
+@pytest.mark.parametrize(
+    ("name", "says"),
+    [("mu", "no rival"), ("triple", "not continuous"), ("cluster_weight_2", "of that size")],
+)
+def test_what_cannot_be_varied_says_why(name, says):
+    with pytest.raises(ValueError, match=says):
+        ModelSettings(p0=0.2).range_of(name, {})

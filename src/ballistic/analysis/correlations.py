@@ -44,7 +44,7 @@ def survivor_correlations(counts: xr.Dataset, model: Model) -> xr.Dataset:
     ends = xr.DataArray(counts["distance"].to_numpy(), dims="distance")
     starts = ends.shift(distance=1, fill_value=0)
     width = ends - starts
-    whole_distances = model.spacing.law == "lattice" and not model.variant.velocity_law
+    whole_distances = model.spacing.law == "lattice" and model.has_species
     middle = starts + (width - whole_distances) / 2
     mean_distance = ratio(window, survivors, 0.0)
     # A pair that is found counts for as many as its reference stands for.

@@ -28,6 +28,11 @@ class Mixture:
         present = dict(zip(self.distribution.velocities, self.distribution.fractions, strict=True))
         return tuple(present.get(velocity, 0.0) for velocity in self.velocities)
 
+    @property
+    def indices(self) -> tuple[int, ...]:
+        """The place in `species` of each species of the distribution, which the kernels count."""
+        return tuple(map(self.velocities.index, self.distribution.velocities))
+
     def groups(self) -> dict[str, tuple[str, ...]]:
         """Name the species that occur, joining those that are mirror images by construction.
 

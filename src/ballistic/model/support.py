@@ -1,4 +1,6 @@
-"""Which variants go with which velocities and gaps, and with each other."""
+"""What a model supports: which of its parts go together, and what can be asked of it."""
+
+from itertools import combinations
 
 from ballistic.errors import InputError
 from ballistic.model.distribution import Distribution
@@ -10,6 +12,42 @@ RULES = ("coalescence", "clusters", "spacing: lattice")
 # For such velocities, two collision times on a lattice are equal as doubles only if they tie.
 LATTICE_STEP = 1 / 16
 LATTICE_SPEED = 16
+#: Why a departure rules out another departure, or a use: a contest of "rivals", or "mean field".
+OBSTACLES = {
+    ("velocity_law", "coalescence"): (
+        "outcomes are decided by the species that meet, and a density of velocities has no "
+        "species; give up to 256 `velocities` in its place"
+    ),
+    ("velocity_law", "clusters"): (
+        "clusters are made of stationaries, and in a density of velocities nobody is at rest"
+    ),
+    ("velocity_law", "rivals"): (
+        "continuous velocities have no rival species, and so no transition; use `curves`"
+    ),
+    ("velocity_law", "mean field"): (
+        "there is one rate equation for each species, and a density of velocities has no species; "
+        "give up to 256 `velocities` in its place"
+    ),
+    ("coalescence", "clusters"): (
+        "a mover that flies on would meet all of a cluster at one instant, which has no rule"
+    ),
+    ("coalescence", "spacing: lattice"): (
+        "with unit gaps three particles meet at once, and the chances are those of two; "
+        "{law: gamma, shape: 1e6} gives gaps of nearly 1 without such ties"
+    ),
+    ("coalescence", "mean field"): "the rate equations are those of annihilation alone",
+    ("clusters", "spacing: lattice"): (
+        "with unit gaps two movers reach a cluster at once, and `triple` is a rule for one "
+        "stationary; {law: gamma, shape: 1e6} gives gaps of nearly 1 without such ties"
+    ),
+    ("clusters", "mean field"): (
+        "rate equations ignore where particles are, so they cannot tell a cluster from as many "
+        "single stationaries"
+    ),
+    ("spacing: lattice", "mean field"): (
+        "rate equations ignore where particles are, so they know neither gaps nor ties"
+    ),
+}
 
 
 def departures(spacing: Spacing, variant: Variant) -> tuple[str, ...]:
@@ -31,6 +69,38 @@ def departures(spacing: Spacing, variant: Variant) -> tuple[str, ...]:
 def has_rule(spacing: Spacing, variant: Variant) -> bool:
     """Tell whether a model needs the kernel for general collision rules."""
     return any(name in RULES for name in departures(spacing, variant))
+
+
+def has_species(variant: Variant) -> bool:
+    """Tell whether the particles fall into a few species, as all but continuous velocities do."""
+    return variant.velocity_law is None
+
+
+def kernel_for(spacing: Spacing, variant: Variant) -> str:
+    """Name the compiled code that a model needs."""
+    if has_rule(spacing, variant):
+        return "rules"
+    return "plain" if has_species(variant) else "continuous"
+
+
+def mirror_of(distribution: Distribution, variant: Variant) -> tuple[int, ...] | None:
+    """Return the index of each species' mirror image, or None if the model has no such symmetry.
+
+    >>> mirror_of(Distribution.of([0, 1, 2], [0.4, 0.2, 0.4]), PLAIN)
+    (2, 1, 0)
+    """
+    # These single out the frame in which stationaries rest.
+    rest_matters = variant.coalescence != PLAIN.coalescence or variant.clusters != PLAIN.clusters
+    if distribution.is_symmetric_about_rest if rest_matters else distribution.is_mirror_symmetric:
+        return tuple(reversed(range(len(distribution.velocities))))
+    return None
+
+
+def check_use(spacing: Spacing, variant: Variant, use: str) -> None:
+    """Raise `InputError`, with the reason, if `OBSTACLES` keep a model from a use."""
+    for name in departures(spacing, variant):
+        if reason := OBSTACLES.get((name, use)):
+            raise InputError(f"{name} rules out {use}: {reason}")
 
 
 def outcomes(spacing: Spacing, variant: Variant) -> tuple[str, ...]:
@@ -56,8 +126,9 @@ def with_births(distribution: Distribution, variant: Variant) -> Distribution:
 def check_variant(distribution: Distribution, spacing: Spacing, variant: Variant) -> None:
     """Raise `InputError`, with the reason, unless the parts of a model go together."""
     names, velocities = departures(spacing, variant), list(distribution.velocities)
-    if len(names) > 1:
-        raise InputError(f"{names[0]} cannot be combined with {names[1]}; remove one of them")
+    for one, other in combinations(names, 2):
+        if reason := OBSTACLES.get((one, other)):
+            raise InputError(f"{one} cannot be combined with {other}: {reason}")
     if variant.triple and "spacing: lattice" not in names:
         raise InputError(
             "triple is set, but three particles meet at once only with spacing: lattice and "

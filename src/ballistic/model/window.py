@@ -14,6 +14,11 @@ def fastest(distribution: Distribution, variant: Variant) -> float:
     return top_speed(law) if law else max(map(abs, distribution.velocities))
 
 
+def span(distribution: Distribution, variant: Variant) -> float:
+    """Return a relative speed that no two particles exceed."""
+    return 2 * fastest(distribution, variant) if variant.velocity_law else distribution.span
+
+
 def light_cone(
     distribution: Distribution, variant: Variant, length: float, t_max: float
 ) -> tuple[float, float]:

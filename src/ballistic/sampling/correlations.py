@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from ballistic.model import Mixture, Point, time_grid
 from ballistic.model.spacing import MIN_SHAPE
-from ballistic.model.speeds import top_speed
+from ballistic.model.support import has_species
+from ballistic.model.window import span
 from ballistic.sampling.continuous import SAMPLER as CONTINUOUS
 from ballistic.sampling.lifetimes import SAMPLER as LIFETIMES
 from ballistic.sampling.pairs import EVERY_VARIANT, LONG_LIFETIMES, lowest_velocities, stream_of
@@ -79,7 +80,7 @@ class Correlations:
             replica_seed(point, replica).spawn(1)[0],
             LATTICE_SLACK * (point.spacing.law == "lattice"),
         )
-        if point.variant.velocity_law:
+        if not has_species(point.variant):
             edges = np.array(lowest[1:])
             CONTINUOUS.stream(point, replica, lambda x, v: tally.add(x, np.digitize(v, edges)))
         else:
@@ -93,9 +94,8 @@ class Correlations:
         return [*LIFETIMES.known_counts(), *CONTINUOUS.known_counts(), (point, "e704bbab3ff5117c")]
 
     def _ends(self, point: Point) -> tuple[float, ...]:
-        law = point.variant.velocity_law
-        span = 2 * top_speed(law) if law else point.distribution.span
-        reach = max(SHORTEST_REACH, LIGHT_CONES_REACHED * span * point.t_max)
+        closing = span(point.distribution, point.variant)
+        reach = max(SHORTEST_REACH, LIGHT_CONES_REACHED * closing * point.t_max)
         # Even if everybody survives, the pairs in a bin have to fit into 64 bits.
         crowd = max(point.variant.clusters.sizes[-1], 1)
         return time_grid(min(reach, 2.0**64 / (self.particles(point) * crowd**2)), math.inf)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ballistic.model import MIN_TIME, PLAIN, POISSON, Distribution, Mixture, Point, Spacing, Variant
 from ballistic.model.levels import check_cascade
-from ballistic.model.support import departures, with_births
+from ballistic.model.support import check_use, departures, has_species, mirror_of, with_births
 from ballistic.sampling.replicas import check_supported, make_point
 
 
@@ -37,6 +37,25 @@ class Model:
     def is_plain(self) -> bool:
         """Whether this is the paper's model, with whichever law of gaps."""
         return not departures(self.spacing, self.variant)
+
+    @property
+    def has_species(self) -> bool:
+        """False for continuous velocities, whose particles are counted together."""
+        return has_species(self.variant)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the distribution's species, in the order in which kernels count them."""
+        return tuple(self.mixture.species[k] for k in self.mixture.indices)
+
+    @property
+    def mirror(self) -> tuple[int, ...] | None:
+        """For each of `names`, the index of its mirror image; None without that symmetry."""
+        return mirror_of(self.distribution, self.variant)
+
+    def check_use(self, use: str) -> None:
+        """Raise `InputError`, with the reason, unless the model has "rivals" or a "mean field"."""
+        check_use(self.spacing, self.variant, use)
 
     def groups(self) -> dict[str, tuple[str, ...]]:
         """Return `Mixture.groups`.

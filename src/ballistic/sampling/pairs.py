@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 
 from ballistic.model import Distribution, Point, Variant
-from ballistic.model.support import RULES
+from ballistic.model.support import RULES, has_species
 from ballistic.sampling import continuous
 from ballistic.sampling.lifetimes import Lifetimes
 
@@ -23,7 +23,7 @@ def velocity_bins(distribution: Distribution, variant: Variant) -> list[tuple[fl
     >>> velocity_bins(Distribution.of([-1, 2], [0.5, 0.5]), Variant())
     [(-1.0, -1.0), (2.0, 2.0)]
     """
-    if variant.velocity_law:
+    if not has_species(variant):
         return list(pairwise(CONTINUOUS_EDGES))
     velocities = distribution.velocities
     if len(velocities) <= 2 * MOST_BINS_EACH_WAY + 1:
@@ -51,4 +51,4 @@ LONG_LIFETIMES = _LongLifetimes()
 
 def stream_of(point: Point) -> Lifetimes | continuous.Continuous:
     """Return the sampler of a point's model. Its replicas are long, since each stores much."""
-    return continuous.SAMPLER if point.variant.velocity_law else LONG_LIFETIMES
+    return LONG_LIFETIMES if has_species(point.variant) else continuous.SAMPLER

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from ballistic.errors import InputError
 from ballistic.model import POISSON, Clusters, Coalescence, Mixture, Point, Spacing, Variant
-from ballistic.model.support import has_rule
+from ballistic.model.support import kernel_for
 from ballistic.sampling.replicas import sampler_for
 
 if TYPE_CHECKING:
@@ -56,9 +56,7 @@ def known_variants(make: Callable[..., Point], *digests: str) -> KnownCounts:
 
 def kernel_of(point: Point) -> str:
     """Name the compiled code that a point's model needs."""
-    if has_rule(point.spacing, point.variant):
-        return "rules"
-    return "continuous" if point.variant.velocity_law else "plain"
+    return kernel_for(point.spacing, point.variant)
 
 
 @cache

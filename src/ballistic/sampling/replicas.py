@@ -24,7 +24,7 @@ from ballistic.model import (
     whole_number,
 )
 from ballistic.model.choices import respelt
-from ballistic.model.support import check_variant, departures, with_births
+from ballistic.model.support import check_variant, departures, has_species, with_births
 
 if TYPE_CHECKING:
     import numpy as np
@@ -87,7 +87,7 @@ def check_supported(
     """Return the observable that serves a model, or raise `InputError` with the reason."""
     check_variant(distribution, spacing, variant)
     observable = respelt(observable, _modules())
-    if variant.velocity_law and observable == "lifetimes":
+    if observable == "lifetimes" and not has_species(variant):
         return "continuous"
     for name in departures(spacing, variant):
         if name not in getattr(sampler_for(observable), "serves", ()):

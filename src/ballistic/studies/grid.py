@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ballistic.model import Distribution, Mixture, canonical
+from ballistic.model.support import OBSTACLES
 from ballistic.sampling import Model
 from ballistic.studies.model_groups import SpacingSettings
 from ballistic.studies.values import (
@@ -45,8 +46,8 @@ class GridPoint:
 class ModelGrid(Settings):
     """The symmetric family, the asymmetric three-velocity model, or any velocities."""
 
-    #: The settings of the model for which a kind has no use, and which it refuses.
-    unused: ClassVar[tuple[str, ...]] = ()
+    #: The settings of the model that a kind refuses. A dict gives the reason for each.
+    unused: ClassVar[Collection[str]] = ()
 
     p0: FractionSweep | None = Field(None, description="The fraction at rest; 0 if left out.")
     p1: FractionSweep | None = Field(None, description="The fraction at ±epsilon; 0 if left out.")
@@ -112,7 +113,7 @@ class ModelGrid(Settings):
         """Return each of `rows` with its model."""
         points, shared = [], self.values_at({})
         for row in self.rows():
-            model = None if _excess(shared | row) else self._model(shared | row)
+            model = self._model(shared | row) if self._possible(shared | row) else None
             points.append(GridPoint(row, model.mixture if model else None, model))
         return points
 
@@ -124,6 +125,13 @@ class ModelGrid(Settings):
     def build(self, parameters: Mapping[str, Any]) -> Model:
         """Return the model at `values_at` these parameters."""
         return self._model(self.values_at(parameters))
+
+    def possible(self, parameters: Mapping[str, Any]) -> bool:
+        """Tell whether the fractions, and the chances of each collision, add up to 1 at most."""
+        return self._possible(self.values_at(parameters))
+
+    def _possible(self, values: Mapping[str, Any]) -> bool:
+        return not _excess(values)
 
     def _model(self, values: Mapping[str, Any]) -> Model:
         return Model(self._mixture(values))
@@ -143,7 +151,7 @@ class ModelGrid(Settings):
     def _check_grid(self) -> Self:
         for name in self.unused:
             if getattr(self, name) != type(self).model_fields[name].default:
-                raise ValueError(f"{name} is set, but this kind does not support it; remove it")
+                raise ValueError(f"{name} is set, but this kind {self._why_unused(name)}")
         self._check_one_family()
         sweeps = {name: sweep_values(sweep) for name, sweep in self.flat().items()}
         size = math.prod(map(len, sweeps.values()))
@@ -161,6 +169,15 @@ class ModelGrid(Settings):
         if len({Distribution.of(self.velocities or (), end) for end in ends}) < len(ends):
             raise ValueError("fractions and fractions_end are the same; make them differ")
         return self
+
+    def _why_unused(self, name: str) -> str:
+        if isinstance(self.unused, Mapping):
+            return f"cannot take it: {self.unused[name]}"
+        if name in self.supplied():
+            return "chooses it itself; remove it"
+        if reason := OBSTACLES.get((name, "rivals")):
+            return f"cannot take it: {reason}"
+        return "does not support it; remove it"
 
     def _check_one_family(self) -> None:
         lists = (k for k in ("velocities", "fractions", "fractions_end") if getattr(self, k))

@@ -1,6 +1,7 @@
 """The one description of a model, which every kind that simulates it takes."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -8,8 +9,10 @@ from pydantic import Field, model_validator
 
 from ballistic.model import PLAIN, Variant
 from ballistic.model.distribution import canonical_velocities
+from ballistic.model.spacing import MAX_SHAPE, MIN_SHAPE
+from ballistic.model.support import OBSTACLES
 from ballistic.sampling import Model
-from ballistic.studies.grid import VELOCITY_NUMBERS, ModelGrid
+from ballistic.studies.grid import SHARES, VELOCITY_NUMBERS, ModelGrid
 from ballistic.studies.model_groups import (
     ClusterSettings,
     CoalescenceSettings,
@@ -36,6 +39,22 @@ VARIANT_WORDS = (
     ("clusters", ("cluster_",)),
     ("unit gaps", ("triple",)),
 )
+FRACTIONS = ("p0", "p1", "p_plus", "mix")
+CHANCES = tuple(f"coalescence_{name}" for name in CoalescenceSettings.model_fields)
+VARIABLE = (*VELOCITY_NUMBERS, "shape", *CHANCES)
+# The natural ends of a range lack one of the rivals, so a search keeps this share away.
+END_MARGIN = 1 / 256
+Ends = tuple[float, float]
+# For the numbers that are no shares: the values that they can take, and those searched unasked.
+# Further out, short runs cannot tell the nearest velocities apart.
+RANGES: dict[str, tuple[Ends, Ends]] = {
+    "epsilon": ((END_MARGIN, 1 - END_MARGIN), (0.05, 0.95)),
+    "v_plus": ((0.01, 100.0), (0.25, 4.0)),
+    "shape": ((MIN_SHAPE, MAX_SHAPE), (MIN_SHAPE, 8.0)),
+}
+WEIGHT_LIMITS = (1e-6, 1e6)
+# Unasked, a cluster's weight goes up to this many times the sum of the others.
+HEAVIEST = 9
 
 
 class ModelSettings(ModelGrid):
@@ -89,6 +108,72 @@ class ModelSettings(ModelGrid):
             velocity_law=VelocityLawSettings.at(values),
         )
         return Model(self._mixture(values), spacing, variant)
+
+    @property
+    def has_species(self) -> bool:
+        """What `Model.has_species` is throughout the grid."""
+        return not self.velocity_law
+
+    @staticmethod
+    def flat_name(given: str) -> str:
+        """Return the name of a number as an axis has it.
+
+        >>> [ModelSettings.flat_name(name) for name in ("coalescence.b", "B", "spacing.shape")]
+        ['coalescence_b', 'coalescence_b', 'shape']
+        """
+        name = re.sub(r"^(spacing|velocity_law)\.", "", given.casefold())
+        name = name.replace("clusters.", "cluster_").replace(".", "_")
+        return f"coalescence_{name}" if f"coalescence_{name}" in CHANCES else name
+
+    def variable(self) -> tuple[str, ...]:
+        """Name the continuous numbers that a search can vary."""
+        weights = [name for name in self.flat() if name.startswith("cluster_weight")]
+        return (*VARIABLE, *(weights if len(weights) > 1 else ()))
+
+    def is_share(self, name: str) -> bool:
+        """Tell whether a number changes the initial fractions, and nothing else."""
+        return name in FRACTIONS
+
+    def start_of(self, name: str) -> float:
+        """Return a value that a number can take whatever the others are, for `supplied`."""
+        return sum(RANGES[name][1]) / 2 if name in RANGES else 0.0
+
+    def range_of(self, name: str, row: Mapping[str, Any]) -> tuple[Ends, Ends]:
+        """Return the limits of a continuous number, and the part of them that is usually searched.
+
+        `row` fixes other numbers. Raises `ValueError`, with the reason, if it cannot be varied.
+
+        >>> ModelSettings(p1=0.5, epsilon=0.5).range_of("p0", {})[0]
+        (0.001953125, 0.498046875)
+        """
+        self._check_variable(name)
+        if name in RANGES:
+            return RANGES[name]
+        others = {key: value for key, value in self.values_at(row).items() if key != name}
+        if name.startswith("cluster_weight"):
+            total = sum(others[key] for key in others if key.startswith("cluster_weight"))
+            return WEIGHT_LIMITS, (END_MARGIN * total, HEAVIEST * total)
+        sharing = next((names for names in SHARES if name in names), ())
+        room = 1 - sum(others.get(key, 0.0) for key in sharing)
+        # A few large clusters can outlast all movers.
+        size = self.clusters.at(others).sizes[-1] if self.clusters and name == "p0" else 1
+        limits = (END_MARGIN * room / max(size, 1) ** 2, (1 - END_MARGIN) * room)
+        return limits, limits
+
+    def _check_variable(self, name: str) -> None:
+        if name == "mu" or not self.has_species:
+            raise ValueError(f"{name} cannot be varied: {OBSTACLES['velocity_law', 'rivals']}")
+        if name in self.variable():
+            return
+        if name.startswith("cluster_weight"):
+            raise ValueError(
+                f"to vary {name}, the model needs clusters of that size and of another"
+            )
+        if name in ("cluster_size", "spacing", "triple"):
+            raise ValueError(f"{name} cannot be varied, since it is not continuous; sweep it")
+        raise ValueError(
+            f"{name} is no number of the model; choose from {', '.join(self.variable())}"
+        )
 
     def is_plain(self, parameters: Mapping[str, Any] | None = None) -> bool:
         """Tell whether the model is no variant, wherever `parameters` leave it open."""

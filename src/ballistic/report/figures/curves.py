@@ -32,7 +32,7 @@ GRID_INCHES = (2.0, 1.65)
 
 
 def draw(study: CurvesStudy, result: StudyResult) -> Iterator[Plate]:
-    if study.velocity_law:
+    if not study.has_species:
         yield from continuous.draw(study.fixed(), result)
         return
     layout = Layout.of({name: len(values) for name, values in study.axes().items()})

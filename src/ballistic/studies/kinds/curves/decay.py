@@ -44,7 +44,7 @@ def analyse_point(
     mean_field: bool,
 ) -> PointAnalysis:
     data = Resampled.of_tidy(replicas)
-    symmetric = model.distribution.is_mirror_symmetric
+    symmetric = model.mirror is not None
     pooled = replace(data, may_have_twins=symmetric).pool(model.groups())
     solved = model.is_plain and model.spacing == POISSON
     exact = theory.exact_curves(model.mixture, data.times) if solved else None

@@ -25,7 +25,7 @@ def analyse_counts(
     model, parameters = point.model, point.parameters
     assert model
     notes: dict[str, Measured] = {}
-    if model.variant.velocity_law:
+    if not model.has_species:
         found = analyse_continuous(counts[0], parameters, window=window, slope_span=slope_span)
     else:
         replicas = replica_curves(counts[0], model.mixture)

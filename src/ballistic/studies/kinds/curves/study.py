@@ -57,11 +57,8 @@ class CurvesStudy(ModelSettings, Study):
         model.check("lifetimes")
         if self.method == "cascade":
             model.check("cascade", self.t_max)
-        if self.mean_field and not model.is_plain:
-            raise ValueError(
-                "mean_field solves the rate equations of plain annihilation, and this model is a "
-                "variant; remove it"
-            )
+        if self.mean_field:
+            model.check_use("mean field")
 
     def dataset_names(self) -> tuple[str, ...]:
         return ("curves", "fits")
@@ -96,7 +93,7 @@ class CurvesStudy(ModelSettings, Study):
         grid = self.grid()
         estimates, parts = each_point(source, grid, self._grid_requests(grid, seed), analyse)
         joined = on_grid(self.axes(), parts.pop("curves"))
-        if not self.velocity_law:
+        if self.has_species:
             joined = with_velocity_coordinate(joined)
         joined["possible"] = joined["particles"].notnull()
         joined["possible"].attrs = {
