@@ -6,7 +6,7 @@ import pytest
 from ballistic.cli import main
 from ballistic.compute import trials
 from ballistic.compute.costs import Measurement
-from ballistic.config import Config, parse_config
+from ballistic.config import Config, load_config, parse_config
 from ballistic.model import Mixture
 from ballistic.pipeline.plan import plan
 from ballistic.sampling import Request, make_point, sample_replicas
@@ -148,3 +148,16 @@ def test_cascades_on_a_queue_need_their_memory(tmp_path, memory, warned):
     found = plan(parse_config({"results": tmp_path, "studies": [study], "machine": machine}))
     assert 600e6 < found["memory"] < 800e6
     assert bool(found["memory_warning"]) == warned
+
+
+def test_the_plan_names_other_seeds_of_the_same_points_and_pools_them(tmp_path, store, capsys):
+    for p0, seed in (0.1, 1), (0.1, 2**70), (0.3, 5):
+        stored = replace(point(p0), seed=seed)
+        store.write(stored, sample_replicas(stored, 0, 8))
+    study = "{name: a, kind: curves, p0: [0.1, 0.2], particles: 1, t_max: 1e3}"
+    (path := tmp_path / "c.yaml").write_text(f"store: {store.location}\nstudies: [{study}]")
+    assert main(["plan", str(path), "--trial-seconds", "0"]) == 0
+    assert f"has seed {2**70} for points of a; `seed: [1, {2**70}]`" in capsys.readouterr().out
+    path.write_text(f"{path.read_text()}\nseed: [1, {2**70}]")
+    found = plan(load_config(path))
+    assert (counts(found), found["other_seeds"]) == ((16, 16), [])

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -45,11 +45,11 @@ def _plan(args: argparse.Namespace) -> int:
     from ballistic.pipeline.plan import plan
 
     found = plan(config, trial_seconds=args.trial_seconds)
-    print(json.dumps(found, indent=2) if args.json else "\n".join(_describe(found)))
+    print(json.dumps(found, indent=2) if args.json else "\n".join(_describe(found, config.seeds)))
     return 0
 
 
-def _describe(found: dict[str, Any]) -> Iterator[str]:
+def _describe(found: dict[str, Any], seeds: Sequence[int]) -> Iterator[str]:
     from ballistic.pipeline.plan import remarks
 
     rows = [
@@ -67,6 +67,13 @@ def _describe(found: dict[str, Any]) -> Iterator[str]:
     if found["memory_warning"]:
         yield f"Warning: {found['memory_warning']}."
     yield from remarks(found)
+    if others := found["other_seeds"]:
+        names = [study["name"] for study in found["studies"] if study["other_seeds"]]
+        which = "every study" if len(names) == len(found["studies"]) > 1 else ", ".join(names)
+        yield (
+            f"The store also has seed{'s' * (len(others) > 1)} {', '.join(map(str, others))} for "
+            f"points of {which}; `seed: {sorted([*seeds, *others])}` pools them."
+        )
 
 
 def _row(name: str, entry: dict[str, Any]) -> list[str]:

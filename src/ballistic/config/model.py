@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     SerializeAsAny,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -26,6 +27,7 @@ from ballistic.studies.values import Integer, Settings
 
 MAX_STUDIES = 1000
 MAX_SEED = 2**128 - 1
+MAX_SEEDS = 1000
 #: What the results folder holds beside the studies.
 RESERVED_NAMES = ("store", "report.html", "logs", "reference", "README.md")
 
@@ -116,6 +118,26 @@ def _check_study_list(value: Any) -> Any:
     return value
 
 
+Seed = Annotated[Integer, Field(ge=0, le=MAX_SEED)]
+
+
+def _read_seeds(value: Any) -> int | tuple[int, ...]:
+    """Spell alike all the ways to write one set of seeds."""
+    if not isinstance(value, list | tuple):
+        return TypeAdapter(Seed).validate_python(value)
+    if not 1 <= len(value) <= MAX_SEEDS:
+        raise ValueError(f"list 1 to {MAX_SEEDS:,} seeds")
+    seeds = TypeAdapter(list[Seed]).validate_python(value)
+    for index, seed in enumerate(seeds):
+        if seed in seeds[:index]:
+            remedy = "this seed is listed twice, and would give the same replicas; remove one"
+            raise _refuse((index,), seed, remedy)
+    return tuple(sorted(seeds)) if len(seeds) > 1 else seeds[0]
+
+
+Seeds = Annotated[
+    int | tuple[int, ...], BeforeValidator(_read_seeds, json_schema_input_type=Seed | list[Seed])
+]
 _Path = Annotated[str, BeforeValidator(_read_path), AfterValidator(_check_path)]
 Folder = Annotated[_Path, AfterValidator(_check_folder)]
 Location = Annotated[_Path, AfterValidator(_check_location)]
@@ -128,8 +150,10 @@ AnyStudy = Annotated[SerializeAsAny[Study], BeforeValidator(_read_study)]
 class Config(Settings):
     """What to study, and where to keep it. Relative paths start at the working directory."""
 
-    seed: Integer = Field(
-        1, ge=0, le=MAX_SEED, description="Change it for an independent sample of everything."
+    seed: Seeds = Field(
+        1,
+        description="Change it for an independent sample of everything. A list, such as [1, 2], "
+        "pools the replicas of several seeds, each of which gives all that a study asks for.",
     )
     results: Folder = Field("results", description="The folder for tables, figures and the report.")
     store: Location = Field(
@@ -146,6 +170,11 @@ class Config(Settings):
     machine: Machine | None = Field(
         None, description="Where to simulate; this computer if left out. It changes no result."
     )
+
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        """The seeds to pool, in ascending order."""
+        return self.seed if isinstance(self.seed, tuple) else (self.seed,)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

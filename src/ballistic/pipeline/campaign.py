@@ -21,6 +21,7 @@ from ballistic.store import open_store
 from ballistic.studies import Study, StudyResult
 from ballistic.studies.grid import ModelGrid
 from ballistic.studies.outputs.layout import STATE
+from ballistic.studies.pooling import pooled_requests, run_pooled
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +89,7 @@ class Campaign:
         if study.adaptive:
             self._once("run", study, partial(self._run, study))
         else:
-            requests = partial(study.requests, self.config.seed)
+            requests = partial(pooled_requests, study, self.config.seeds)
             self._once("simulate", study, lambda source: source.simulate(requests()))
 
     @contextmanager
@@ -150,11 +151,11 @@ class Campaign:
 
     def _run(self, study: Study, source: ClusterSource) -> list[StudyResult]:
         """Return the result in a list, from which its one reader takes it."""
-        seed = self.config.seed
+        run = partial(run_pooled, study, self.config.seeds)
         if study.pointwise:
-            return [study.run(source, seed)]
+            return [run(source)]
         try:
-            return [source.delegate(partial(_run_study, study, seed), STUDY_SECONDS)]
+            return [source.delegate(run, STUDY_SECONDS)]
         finally:
             self._simulator.post(partial(self._simulator.progress.watch, study.name, (), 0))
 
@@ -163,7 +164,9 @@ class Campaign:
         spent = sum(request.replicas * replica_seconds(request.point) for request in fetched)
         to_come = sum(standing.seconds_to_come(spent / len(standings)) for standing in standings)
         if fetched and (budget := study.particle_budget()):
-            affordable = budget / sum(request.particles for request in fetched)
+            affordable = (
+                len(self.config.seeds) * budget / sum(request.particles for request in fetched)
+            )
             to_come = min(to_come, spent * max(0, affordable - 1))
         progress = self._simulator.progress
         self._simulator.post(partial(progress.watch, study.name, standings, to_come))
@@ -190,7 +193,3 @@ class _Stop(BaseException):
 
 def _stop() -> None:
     raise _Stop
-
-
-def _run_study(study: Study, seed: int, source: Any) -> StudyResult:
-    return study.run(source, seed)

@@ -27,6 +27,7 @@ from ballistic.sampling.lifetimes import MIN_REPLICA_LENGTH, SECONDS_PER_PARTICL
 from ballistic.store import MissingReplicas, Store
 from ballistic.store.shelf import Shelf
 from ballistic.studies import Study
+from ballistic.studies.pooling import pooled_requests
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +39,8 @@ BYTES_PER_BATCH = 5000
 SECONDS_PER_COUNT = 15e-9
 # Rounding up to whole replicas explains less than this.
 NOTABLE_EXCESS = 1.5
+# The points of a study that are looked up with other seeds.
+MOST_COMPARED = 200
 
 
 class _NotStored(BaseException):
@@ -64,12 +67,12 @@ def plan(config: Config, *, replay: bool = True, trial_seconds: float = 0) -> di
     Without `replay`, a search counts only with what it asks for whatever it finds. Without
     `trial_seconds`, the most that trials may take, times are the samplers' guesses.
     """
-    store = _open_untouched(config)
+    store = open_untouched(config)
     machine, costs = completed(config.machine or Machine()), Costs()
     parts, studies, all_requests = [], [], []
     gaps: dict[tuple[str, int], list[Piece]] = {}
     for study in config.studies:
-        requests, open_ended = _known_requests(study, config.seed, store if replay else None)
+        requests, open_ended = known_requests(study, config.seeds, store if replay else None)
         requests = largest_requests(requests)
         pieces = missing_pieces(store, requests)
         wanted = {request.point.id: request.replicas for request in requests}
@@ -82,7 +85,14 @@ def plan(config: Config, *, replay: bool = True, trial_seconds: float = 0) -> di
     for (study, requests, pieces, open_ended), doubt in zip(parts, doubts, strict=True):
         entry = {"name": study.name, "kind": study.kind, **_tally(requests, pieces, machine, costs)}
         entry |= {"doubt": doubt, "excess": _excess(study, requests) if pieces else None}
-        studies.append(entry | _outlook(study, requests, entry["core_hours"], open_ended, costs))
+        budget = (each := study.particle_budget()) and each * len(config.seeds)
+        outlook = _outlook(study, requests, entry["core_hours"], open_ended, costs, budget)
+        studies.append(entry | outlook)
+    if replay:
+        # A search's first points are the same for every seed.
+        firsts = [[r.point for r in requests[:MOST_COMPARED]] for _, requests, _, _ in parts]
+        for entry, seeds in zip(studies, store.seeds_of(firsts), strict=True):
+            entry["other_seeds"] = [seed for seed in seeds if seed not in config.seeds]
     distinct = largest_requests(all_requests)
     pieces = [piece for request in distinct for piece in gaps[request.point.id, request.replicas]]
     total = _tally(distinct, pieces, machine, costs)
@@ -91,6 +101,7 @@ def plan(config: Config, *, replay: bool = True, trial_seconds: float = 0) -> di
         "doubt": next(filter(None, doubts), None),
         "memory_warning": shortage(machine, total["memory"] - WORKER_BYTES) if pieces else None,
         "more_may_follow": any(entry["more_may_follow"] for entry in studies),
+        "other_seeds": sorted({seed for entry in studies for seed in entry.get("other_seeds", ())}),
         "studies": studies,
     }
 
@@ -143,23 +154,28 @@ def _excess(study: Study, requests: Sequence[Request]) -> str | None:
     )
 
 
-def _open_untouched(config: Config) -> Store:
+def open_untouched(config: Config) -> Store:
     """Open the store so that not even a damaged batch is moved."""
     own = replace(Shelf.open(config.store), read_only=True)
     return Store(own, [Shelf.open(location, read_only=True) for location in config.upstream])
 
 
-def _known_requests(study: Study, seed: int, store: Store | None) -> tuple[list[Request], bool]:
+def known_requests(
+    study: Study, seeds: Sequence[int], store: Store | None
+) -> tuple[list[Request], bool]:
     """Return what a study is known to fetch, and whether it may then ask for more."""
-    requests = study.requests(seed)
     if not study.adaptive or store is None:
-        return requests, study.adaptive
-    replay = _Replay(store)
-    try:
-        study.run(replay, seed)
-    except (_NotStored, MissingReplicas):
-        return [*requests, *replay.requests], True
-    return replay.requests, False
+        return pooled_requests(study, seeds), study.adaptive
+    requests, open_ended = [], False
+    for seed in seeds:
+        replay = _Replay(store)
+        try:
+            study.run(replay, seed)
+        except (_NotStored, MissingReplicas):
+            requests += study.requests(seed)
+            open_ended = True
+        requests += replay.requests
+    return requests, open_ended
 
 
 def _tally(
@@ -188,10 +204,14 @@ def _tally(
 
 
 def _outlook(
-    study: Study, requests: Sequence[Request], core_hours: float, open_ended: bool, costs: Costs
+    study: Study,
+    requests: Sequence[Request],
+    core_hours: float,
+    open_ended: bool,
+    costs: Costs,
+    budget: float | None,
 ) -> dict[str, Any]:
     """Say how far an unfinished search may go, at the cost per particle of its points so far."""
-    budget = study.particle_budget()
     most: float | None = core_hours
     points = [request.point for request in requests]
     unpriced = study.main_observable() not in (None, *(point.observable for point in points))

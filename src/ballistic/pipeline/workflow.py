@@ -275,12 +275,16 @@ class Run:
 
 def _load_with_overrides(path: str | Path, keys: Mapping[str, Any]) -> Config:
     config = load_run_config(path, str(keys["machine"]) if "machine" in keys else None)
-    if overrides := {key: str(keys[key]) for key in _OVERRIDES if key in keys}:
+    if overrides := {key: _as_text(keys[key]) for key in _OVERRIDES if key in keys}:
         merged = config.model_dump(mode="json") | overrides
         if "store" not in config.model_fields_set | set(overrides):
             del merged["store"]  # it follows `results`
         config = parse_config(merged, origin=f"{path} with --config")
     return config
+
+
+def _as_text(value: Any) -> Any:
+    return value if isinstance(value, list) else str(value)
 
 
 def _new_receipts() -> Receipts:

@@ -22,6 +22,7 @@ from ballistic.report.images import PNG_DPI, compact_png
 from ballistic.report.species import SUBSCRIPTS, plot_concentrations
 from ballistic.report.style import JOURNAL, panels, shared_legend
 from ballistic.studies import Study, StudyResult
+from ballistic.studies.averaging import SHOWN_SEED
 from ballistic.studies.model_settings import ModelSettings
 
 PDF_RASTER_DPI = 300
@@ -54,6 +55,8 @@ def save_plates(
     note = ""
     if isinstance(study, ModelSettings) and not study.is_plain():
         note = f" Variant: {study.variant_words()}."
+    for seed in {data.attrs.get(SHOWN_SEED) for data in result.datasets.values()} - {None}:
+        note += f" The runs shown are those of seed {seed}; the estimates pool all seeds."
     with _journal_style():
         for plate in module.draw(study, result):
             for suffix, content in _files(plate.figure).items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ballistic.model import Point, whole_number
@@ -13,6 +14,7 @@ from ballistic.store.batch import Batch, cover, join
 from ballistic.store.errors import MissingReplicas
 from ballistic.store.layout import BatchName, gaps, spell_runs
 from ballistic.store.provenance import stamp
+from ballistic.store.seeds import some_seeds
 from ballistic.store.shelf import Shelf
 
 if TYPE_CHECKING:
@@ -96,6 +98,20 @@ class Store:
     def batch_ids(self, point_ids: Iterable[str]) -> set[str]:
         """Return the ids of the batches of some points. Opens no batch."""
         return {name.id for listing in self._listings(point_ids).values() for _, name in listing}
+
+    def seeds_of(self, groups: Sequence[Sequence[Point]]) -> list[list[int]]:
+        """Return, for each group of points, the seeds with which any of them is stored.
+
+        In a store of many thousand points, a seed that few of them have may be missed.
+        """
+        seeds = some_seeds(self._shelves) if any(groups) else ()
+        twins = [
+            {replace(p, seed=seed).id: seed for p in group for seed in seeds} for group in groups
+        ]
+        stored = self._listings(point_id for ids in twins for point_id in ids)
+        return [
+            sorted({seed for point_id, seed in ids.items() if stored[point_id]}) for ids in twins
+        ]
 
     def write(self, point: Point, counts: xr.Dataset) -> str:
         """Store what `sample_replicas` gave for `point` as one batch, and return its id."""

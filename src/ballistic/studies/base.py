@@ -51,11 +51,14 @@ class Estimate:
     error: float
     status: str = OK
     parameters: Mapping[str, float | str] = field(default_factory=dict)
+    #: The part of `error` that other seeds share. No table keeps it.
+    systematic: float = field(default=0.0, kw_only=True, compare=False, repr=False)
 
     @classmethod
     def of(cls, quantity: str, found: Measured, parameters: Mapping[str, float | str]) -> Self:
         """Return the row for an estimator's result."""
-        return cls(quantity, float(found.value), found.error, found.status, parameters)
+        value, shared = float(found.value), float(found.systematic)
+        return cls(quantity, value, found.error, found.status, parameters, systematic=shared)
 
     @classmethod
     def rows(cls, found: Mapping[str, Measured], where: Mapping[str, float | str]) -> list[Self]:
