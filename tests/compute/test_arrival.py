@@ -8,6 +8,8 @@ import pytest
 from ballistic.compute import reading, simulator
 from ballistic.errors import BallisticError
 from ballistic.store.folder import Folder
+from ballistic.store.pruning import find_unused, remove
+from ballistic.store.shelf import Shelf
 
 
 @pytest.fixture
@@ -50,3 +52,13 @@ def test_batches_that_never_show_are_an_error(bench, hide, method, nothing):
     with bench.source() as head, pytest.raises(BallisticError, match="every worker must see"):
         bench.check(head)
     assert sum(naps) < 100
+
+
+def test_a_run_makes_again_at_once_what_is_pruned_from_under_it(bench, hide):
+    naps = hide("get", 0, None)
+    with bench.source() as head:
+        bench.check(head)
+        shelf = Shelf.open(bench.store.location)
+        remove(shelf, find_unused(shelf, shelf.inventory()[0], {}))
+        bench.check(head)
+    assert (head.replicas_simulated, naps) == (2 * 240, [])

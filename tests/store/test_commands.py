@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 
 from ballistic.cli import main
+from ballistic.model import Mixture
+from ballistic.sampling import make_point
 from ballistic.store import open_store
 from ballistic.store.provenance import stamp
 
@@ -23,11 +25,41 @@ def command(capsys):
 def test_list_shows_points_particles_and_users(root, store, point, sample, command):
     store.write(point, sample(0, 6))
     store.write(point, sample(4, 8))
-    status, text = command("list", root)
+    status, text = command("list", root, "--points")
     assert status == 0
-    assert all(word in text for word in (point.id[:12], "p0=0.25", "1.05e+06", stamp()["user"]))
+    assert all(word in text for word in (point.id[:12], "p0=0.25", "1.05e6", stamp()["user"]))
     (row,) = json.loads(command("list", root, "--json")[1])["points"]
     assert (row["id"], row["particles"]) == (point.id, 8 * 131072)
+
+
+def test_list_leads_with_models_and_filters_them(root, store, point, sample, command):
+    late = make_point(Mixture.symmetric(p0=0.3).distribution, t_max=2**33, seed=1, time_limit=1e12)
+    for one in point, dataclasses.replace(point, seed=2), late:
+        store.write(one, sample(0, 4))
+    lines = [line.split() for line in command("list", root)[1].splitlines()]
+    assert lines[1][:5] == ["p0=0.25", "lifetimes", "16", "1,2", "1.05e6"]
+    assert lines[2][:5] == ["p0=0.3", "lifetimes", "8,589,934,592", "1", "5.24e5"]
+    for filters, count in [
+        (["p0=1/4"], 2),
+        (["p0=0.26..", "seed=1,7"], 1),
+        (["t_max=17", f"user={stamp()['user']}"], 2),
+        (["observable=collisions"], 0),
+    ]:
+        assert len(json.loads(command("list", root, *filters, "--json")[1])["points"]) == count
+    for bad, cause in ("po=1", "filter by"), ("p0=0,25", "decimal comma"), ("p0=x", "no number"):
+        status, text = command("list", root, bad)
+        assert (status, cause in text) == (2, True)
+    (row,) = store.models(p0=slice(0.2, 0.25)).to_dict("records")
+    assert (row["seeds"], row["particles"], row["batches"]) == ([1, 2], 8 * 131072, 2)
+    assert list(store.points(seed=2).p0) == [0.25]
+
+
+def test_the_many_points_of_a_search_share_a_line(root, store, sample, command):
+    for k in range(41):
+        model = Mixture.symmetric(p0=0.2 + k / 1000).distribution
+        store.write(make_point(model, t_max=16, seed=1), sample(0, 1))
+    assert command("list", root)[1].splitlines()[1].split()[:4:3] == ["p0=0.2..0.24", "41"]
+    assert command("list", root, "--all")[1].count("lifetimes") == 41
 
 
 def test_the_store_may_be_implied(tmp_path, monkeypatch, point, sample, command):

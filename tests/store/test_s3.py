@@ -30,6 +30,7 @@ from ballistic.store import (
 from ballistic.store.errors import Forbidden
 from ballistic.store.layout import MARKER
 from ballistic.store.merge import merge
+from ballistic.store.pruning import find_unused, remove
 from ballistic.store.shelf import Shelf
 from ballistic.store.verify import verify
 
@@ -373,3 +374,13 @@ def test_wrong_credentials_are_blamed_for_a_new_store_too(gateway, bucket, code)
     gateway.fault = lambda method, path: (403, code)
     with pytest.raises(StoreError, match=f"{code}.*your AWS credentials"):
         open_store(f"s3://{bucket}/new")
+
+
+def test_a_bucket_is_pruned_and_those_who_have_it_open_can_tell(bucket, point, sample):
+    store = open_store(f"s3://{bucket}/group")
+    for run in (0, 2), (2, 4):
+        store.write(point, sample(*run))
+    shelf = Shelf.open(store.location)
+    assert not store.was_pruned()
+    assert remove(shelf, find_unused(shelf, shelf.inventory()[0], {point.id: 2})) == []
+    assert (store.missing(point, 4), store.was_pruned()) == ([range(2, 4)], True)

@@ -1,22 +1,28 @@
-"""``ballistic store``: list, verify and merge stores."""
+"""``ballistic store``: list, verify, merge and prune stores."""
 
 import argparse
 import dataclasses
 import json
-from collections.abc import Mapping, Sequence
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from ballistic.compute.amounts import spell_count, spell_size
+from ballistic.errors import InputError
 
 DEFAULT_STORE = "results/store"
 DEFAULT_RECOMPUTE = 8
 SHOWN_HOSTS = 20
 CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
+TEXT_FILTERS = ("observable", "spacing", "variant", "user", "host")
+FILTER_FORMS = "a value, a list or a range, as in p0=1/4, seed=1,2 or p1=0.1..0.3"
 _STORE_HELP = "a folder, an s3:// URL, or a config that names one"
 
 
 def register(subparsers: Any) -> None:
     """Add the `store` command."""
-    about = "list, verify or merge stores of replicas"
+    about = "list, verify, merge or prune stores of replicas"
     parser = subparsers.add_parser("store", help=about, description=about)
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
 
@@ -26,7 +32,7 @@ def register(subparsers: Any) -> None:
         command.set_defaults(handler=handler)
         return command
 
-    listing = action("list", _list, "show the points, their particles and who computed them")
+    listing = action("list", _list, "show the models, with their seeds, particles and size")
     verifying = action("verify", _verify, "check every batch; exit with 1 if any is bad")
     for command in (listing, verifying):
         command.add_argument(
@@ -36,6 +42,10 @@ def register(subparsers: Any) -> None:
             metavar="STORE",
             help=f"{_STORE_HELP} (default: {DEFAULT_STORE})",
         )
+    listing.add_argument("filters", nargs="*", metavar="NAME=VALUE", help=FILTER_FORMS)
+    listing.add_argument("--all", action="store_true", help="a line for each model, however many")
+    listing.add_argument("--points", action="store_true", help="a line for each seed, with its id")
+    _add_pruning(action("prune", _prune, "show what is not in use; remove it only with --delete"))
     verifying.add_argument(
         "--recompute",
         nargs="?",
@@ -67,6 +77,33 @@ def register(subparsers: Any) -> None:
     merging.add_argument("destination", metavar="DEST", help="the store to add to, or to create")
 
 
+def _add_pruning(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "store",
+        nargs="?",
+        default="results",
+        metavar="STORE",
+        help="a store; or a config or results folder, which is then kept too (default: results)",
+    )
+    about = "the configs and results folders whose replicas are to stay"
+    command.add_argument("keep", nargs="*", type=Path, metavar="KEEP", help=about)
+    command.add_argument(
+        "--keep", dest="more", nargs="+", action="extend", default=[], type=Path, help="the same"
+    )
+    command.add_argument("--delete", action="store_true", help="remove your own unused batches")
+    command.add_argument("--others", action="store_true", help="include other people's batches")
+    command.add_argument(
+        "--older-than", type=_days, default=0, metavar="DAYS", help="keep any that is newer"
+    )
+
+
+def _days(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= float(text) <= 1e5:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of days, such as 30")
+
+
 def _count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of replicas, such as 8")
@@ -85,77 +122,79 @@ def _locate(text: str) -> str:
         return load_config(text).store
     if not Path(text, MARKER).exists() and Path(text, "store", MARKER).exists():
         return str(Path(text, "store"))
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if not Path(text, MARKER).exists():
+            from ballistic.pipeline.workflow import SNAPSHOT, STATE
+
+            return str(json.loads(Path(text, STATE, SNAPSHOT).read_bytes())["store"])
     return text
 
 
 def _list(args: argparse.Namespace) -> int:
+    from ballistic.cli.store_table import model_lines, point_lines, printable, rounded
     from ballistic.store.catalog import catalog
+    from ballistic.store.models import ADDED, by_model, select
     from ballistic.store.shelf import Shelf
 
-    shelf = Shelf.open(_locate(args.store), read_only=True)
-    rows = catalog([shelf])
-    totals = {
-        key: sum(row[key] for row in rows) for key in ("replicas", "particles", "batches", "bytes")
-    }
+    store, filters = args.store, args.filters
+    if re.match(r"[\w-]+=", store) and not Path(store).exists():
+        store, filters = DEFAULT_STORE, [store, *filters]
+    wanted = dict(map(_filter, filters))
+    shelf = Shelf.open(_locate(store), read_only=True)
+    points = select(catalog([shelf]), wanted)
+    models, totals = by_model(points), {key: sum(row[key] for row in points) for key in ADDED}
     if args.json:
-        print(json.dumps({"location": shelf.location, **totals, "points": rows}, indent=2))
+        found = {"location": shelf.location, **totals, "models": models, "points": points}
+        print(json.dumps(found, indent=2))
         return 0
-    if rows:
-        _print_table([_cells(row) for row in rows])
-        hosts = sorted({host for row in rows for host in row["hosts"]})
+    if points:
+        lines = point_lines(points) if args.points else model_lines(models, fold=not args.all)
+        hosts = sorted({host for row in points for host in row["hosts"]})
         more = f" and {len(hosts) - SHOWN_HOSTS} more (see --json)" * (len(hosts) > SHOWN_HOSTS)
-        print(_printable(f"computed on {', '.join(hosts[:SHOWN_HOSTS])}{more}"))
+        print(*lines, printable(f"computed on {', '.join(hosts[:SHOWN_HOSTS])}{more}"), sep="\n")
     print(
-        f"{shelf.location}: {_some(len(rows), 'point')}, {totals['particles']:.3g} particles, "
-        f"{_some(totals['batches'], 'batch')}, {totals['bytes'] / 1e6:.3g} MB"
+        f"{shelf.location}: {spell_count(len(points), 'point')}"
+        f"{' with ' + ' '.join(filters) if filters else ''}, {rounded(totals['particles'])} "
+        f"particles, {spell_count(totals['batches'], 'batch')}, {spell_size(totals['bytes'])}"
     )
     return 0
 
 
-def _cells(row: Mapping[str, Any]) -> dict[str, str]:
-    from ballistic.store.labels import PARAMETERS
+def _filter(text: str) -> tuple[str, Any]:
+    from ballistic.studies.values import read_number
 
-    given = {name: row[name] for name in PARAMETERS if row[name]} or {"p0": row["p0"]}
-    if row["variant"] == "velocity_law":
-        model = []
-    elif row["p0"] is None:
-        model = [f"{name}={_abridged(row[name])}" for name in ("velocities", "fractions")]
-    else:
-        model = [f"{name}={value:.10g}" for name, value in given.items()]
-    if row["spacing"] != "poisson":
-        model.append(f"gaps={row['spacing']}" + (f"({row['shape']:g})" if row["shape"] else ""))
-    model += [f"{name}={value:.10g}" for name, value in row["options"].items()]
-    return {
-        "point": row["id"][:12],
-        "observable": f"{row['observable']} v{row['sampler_version']}",
-        "model": " ".join(model),
-        "t_max": f"{row['t_max']:g}",
-        "seed": str(row["seed"]),
-        "replicas": str(row["replicas"]),
-        "particles": f"{row['particles']:.3g}",
-        "computed by": ", ".join(row["users"]),
-        "last": row["last_written"][:10],
-    }
+    def read(word: str) -> Any:
+        with suppress(ValueError):
+            return int(word)
+        with suppress(ValueError):
+            return read_number(word)
+        if name not in TEXT_FILTERS:
+            raise InputError(f"in the filter {text}, {word!r} is no number; write {FILTER_FORMS}")
+        return word
+
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not value:
+        raise InputError(f"{text!r} is no filter; write {FILTER_FORMS}")
+    if name in ("velocities", "fractions"):
+        return name, [read(word) for word in value.strip("[]").split(",")]
+    if ".." in value and name not in TEXT_FILTERS:
+        return name, slice(*(read(end) if end else None for end in value.split("..", 1)))
+    if name != "seed" and re.fullmatch(r"0,\d+", value):
+        raise InputError(f"{text} has a decimal comma; write {value.replace(',', '.')}")
+    return name, [read(word) for word in value.split(",")]
 
 
-def _abridged(numbers: Sequence[float], most: int = 6) -> str:
-    shown = ",".join(f"{number:g}" for number in numbers[:most])
-    return f"[{shown}{',...' if len(numbers) > most else ''}]"
+def _prune(args: argparse.Namespace) -> int:
+    from ballistic.cli.prune import prune
 
-
-def _print_table(rows: Sequence[Mapping[str, str]]) -> None:
-    lines = [list(rows[0]), *([_printable(cell) for cell in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
-
-
-def _printable(text: str) -> str:
-    """Keep what others wrote into a store from steering the terminal."""
-    return text if text.isprintable() else repr(text)[1:-1]
+    location = _locate(args.store)
+    # A config or a results folder that leads to the store is one of its users.
+    keep = [Path(args.store)] * (location != args.store) + args.keep + args.more
+    return prune(location, keep, args)
 
 
 def _verify(args: argparse.Namespace) -> int:
+    from ballistic.cli.store_table import printable
     from ballistic.store.verify import verify
 
     every_batch = args.every_batch or bool(args.host)
@@ -173,25 +212,28 @@ def _verify(args: argparse.Namespace) -> int:
     for problem in found.problems:
         moved = f"; set aside as {problem.moved_to}" if problem.moved_to else ""
         verdict = "damaged" if problem.damaged else "in doubt"
-        print(_printable(f"{problem.key} is {verdict}; {problem.reason}{moved}"))
-    summary = [f"{_some(found.batches, 'batch')} of {_some(found.points, 'point')} checked"]
+        print(printable(f"{problem.key} is {verdict}; {problem.reason}{moved}"))
+    summary = [
+        f"{spell_count(found.batches, 'batch')} of {spell_count(found.points, 'point')} checked"
+    ]
     if args.recompute or every_batch:
-        summary.append(f"{_some(found.replicas_recomputed, 'replica')} recomputed")
+        summary.append(f"{spell_count(found.replicas_recomputed, 'replica')} recomputed")
         if found.not_recomputable:
-            summary.append(f"no sampler here for {_some(found.not_recomputable, 'batch')}")
-    summary.append(_some(len(found.problems), "problem") if found.problems else "all intact")
+            summary.append(f"no sampler here for {spell_count(found.not_recomputable, 'batch')}")
+    summary.append(spell_count(len(found.problems), "problem") if found.problems else "all intact")
     print(f"{found.location}: {', '.join(summary)}")
     if any(problem.damaged and not problem.moved_to for problem in found.problems):
         print("Add --set-aside to move the damaged files away; a run that needs them recomputes.")
     if found.drafts:
         print(
-            f"{_some(len(found.drafts), 'unfinished file')} (.*.partial) will never be read, "
+            f"{spell_count(len(found.drafts), 'unfinished file')} (.*.partial) will never be read, "
             "and can be deleted when no run is writing."
         )
     return status
 
 
 def _merge(args: argparse.Namespace) -> int:
+    from ballistic.cli.store_table import printable
     from ballistic.store.merge import merge
 
     merged = merge([_locate(source) for source in args.sources], _locate(args.destination))
@@ -199,14 +241,9 @@ def _merge(args: argparse.Namespace) -> int:
         print(json.dumps(dataclasses.asdict(merged), indent=2))
     else:
         for path, reason in merged.problems.items():
-            print(_printable(f"{path} was not copied; {reason}"))
+            print(printable(f"{path} was not copied; {reason}"))
         print(
-            f"{merged.destination}: {_some(merged.replicas_added, 'replica')} added in "
-            f"{_some(merged.batches_copied, 'batch')}; {merged.batches_not_needed} not needed"
+            f"{merged.destination}: {spell_count(merged.replicas_added, 'replica')} added in "
+            f"{spell_count(merged.batches_copied, 'batch')}; {merged.batches_not_needed} not needed"
         )
     return 1 if merged.problems else 0
-
-
-def _some(count: int, noun: str) -> str:
-    ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
-    return f"{count:,} {noun}{ending}"

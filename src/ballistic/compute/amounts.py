@@ -66,6 +66,16 @@ def spell_duration(seconds: float) -> str:
     return f"{seconds / 60:.1f} min" if seconds >= 60 else f"{seconds:.1f} s"
 
 
+def spell_count(count: int, noun: str) -> str:
+    """Return a number of things.
+
+    >>> spell_count(1, "point"), spell_count(1200, "batch")
+    ('1 point', '1,200 batches')
+    """
+    ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending}"
+
+
 def spell_size(size: float) -> str:
     """Return a number of bytes in the unit that suits it."""
     for unit in "kB", "MB", "GB":

@@ -88,9 +88,13 @@ class FillingSource(ABC):
         """Order what is missing, and return once the store lists it."""
         if pieces := missing_pieces(self._store, requests):
             self.order(pieces, lost=lost)
-        pauses = _pauses()
+        pauses, refills = _pauses(), 0
         while pieces and (pieces := missing_pieces(self._store, requests)):
-            if not next(pauses, False):
+            if refills < MAX_REFILLS and self._store.was_pruned():
+                refills += 1
+                log.warning("the store was pruned during this run, which simulates what it needs")
+                self.order(pieces, lost=True)
+            elif not next(pauses, False):
                 raise _not_arrived(
                     f"the store {self._store.location} lacks replicas "
                     f"{spell_runs([pieces[0].replicas])} of point {pieces[0].point.id}"

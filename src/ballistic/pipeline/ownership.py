@@ -37,6 +37,16 @@ def claim(lock: Path, results: Path) -> None:
         ) from None
 
 
+def is_held(lock: Path) -> bool:
+    """Tell whether a live run has claimed `lock`."""
+    try:
+        with lock.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def _holds(lock: Path) -> bool:
     """Lock the file, then put a locked one of our own in its place.
 

@@ -47,7 +47,7 @@ def study_folders(results: Path) -> dict[str, Path]:
     """
     if is_study(results):
         return {results.resolve().name: results}
-    if results.is_file() and results.suffix.lower() in (".yaml", ".yml", ".json"):
+    if is_config(results):
         config = load_config(results)
         if own := _finished(Path(config.results), [study.name for study in config.studies]):
             return own
@@ -61,6 +61,10 @@ def study_folders(results: Path) -> dict[str, Path]:
         return found
     fault = "holds no finished study" if results.is_dir() else "is not a folder"
     raise InputError(f"{results} {fault}; give the `results` folder of a run")
+
+
+def is_config(path: Path) -> bool:
+    return path.suffix.lower() in (".yaml", ".yml", ".json") and not path.is_dir()
 
 
 def _names_in(folder: Path) -> list[str]:

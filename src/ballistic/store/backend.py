@@ -32,6 +32,9 @@ class Backend(Protocol):
     def move(self, key: str, new_key: str) -> None:
         """Rename a file, if it is still there."""
 
+    def delete(self, key: str) -> None:
+        """Remove a file, if it is still there."""
+
     def keys_near(self, point_ids: Collection[str]) -> list[str]:
         """List at least the files whose names start with these ids."""
 

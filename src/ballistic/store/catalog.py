@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from ballistic.errors import InputError
@@ -43,24 +44,28 @@ ID_DIGITS = 32
 
 def catalog(shelves: Sequence[Shelf]) -> list[Row]:
     """Return `id`, `DEFINING` and `AMOUNTS` for each point, as JSON data. Reads only headers."""
+    return describe_points(
+        (header, size)
+        for copies in _copies(shelves).values()
+        for name, (shelf, size) in copies.items()
+        if (header := shelf.header(name))
+    )
+
+
+def describe_points(batches: Iterable[tuple[Header, int]]) -> list[Row]:
+    """Return the rows of `catalog` for some batches with their sizes, each point's in a run."""
     rows = []
-    for point_id, copies in _copies(shelves).items():
-        sizes = {}
-        headers = {}
-        for name, (shelf, size) in copies.items():
-            if header := shelf.header(name):
-                headers[name.id], sizes[name.id] = header, size
-        if headers:
-            found = list(headers.values())
-            amounts = _amounts(found) | {"bytes": sum(sizes.values())}
-            rows.append({"id": point_id} | _defining(found[0].point) | amounts)
+    for point_id, own in groupby(batches, lambda batch: batch[0].name.point):
+        headers, sizes = zip(*{batch[0].name.id: batch for batch in own}.values(), strict=True)
+        amounts = _amounts(headers) | {"bytes": sum(sizes)}
+        rows.append({"id": point_id} | _defining(headers[0].point) | amounts)
     return sorted(rows, key=_order)
 
 
-def as_table(rows: Sequence[Row]) -> pd.DataFrame:
+def as_table(rows: Sequence[Row], columns: Sequence[str]) -> pd.DataFrame:
     import pandas as pd
 
-    table = pd.DataFrame(rows, columns=["id", *DEFINING, *AMOUNTS]).set_index("id")
+    table = pd.DataFrame(rows, columns=list(columns))
     return table.astype(dict.fromkeys((*PARAMETERS, "shape"), float))
 
 
@@ -79,7 +84,7 @@ def find(shelves: Sequence[Shelf], point: str | Point | None, wanted: Mapping[st
         if point_id.startswith(prefix) and (header := next(filter(None, headers), None)):
             rows[point_id] = _defining(header.point)
     canonical = _canonical(wanted)
-    fitting = {i: row for i, row in rows.items() if all(_fits(row, *w) for w in canonical.items())}
+    fitting = {i: row for i, row in rows.items() if all(fits(row, *w) for w in canonical.items())}
     # Releases up to 0.2.0 stored the 1e-16 that NumPy gives for 0, so a point may have a twin.
     for spelling in (wanted, canonical) if "velocities" in wanted else ():
         exact = {i: r for i, r in fitting.items() if r["velocities"] == [*spelling["velocities"]]}
@@ -152,7 +157,8 @@ def _canonical(wanted: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _fits(row: Row, column: str, wanted: Any) -> bool:
+def fits(row: Row, column: str, wanted: Any) -> bool:
+    """Tell whether a row has a value in a column, to within rounding."""
     stored = row[column]
     if stored is None and row["p1"] == 0:  # the symmetric case of the asymmetric model
         stored = {"p_plus": (1 - row["p0"]) / 2, "v_plus": 1.0}.get(column)

@@ -57,6 +57,10 @@ class Folder:
             self._make_folder((self.root / new_key).parent)
             (self.root / key).rename(self.root / new_key)
 
+    def delete(self, key: str) -> None:
+        with self._explained("write"):
+            (self.root / key).unlink(missing_ok=True)
+
     def keys_near(self, point_ids: Collection[str]) -> list[str]:
         wanted = set(point_ids)
         keys: list[str] = []

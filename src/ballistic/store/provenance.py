@@ -43,7 +43,7 @@ def software() -> dict[str, Any]:
 def stamp() -> dict[str, Any]:
     """Return `software` with the `user`, `host` and `time` (UTC) of this moment."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    return {"user": _user(), "host": platform.node(), "time": now, **software()}
+    return {"user": this_user(), "host": platform.node(), "time": now, **software()}
 
 
 @cache
@@ -86,7 +86,7 @@ def _installed_state() -> tuple[str | None, bool | None]:
         return None, None
 
 
-def _user() -> str:
+def this_user() -> str:
     """Prefer the account to $USER, which `su` and batch systems may leave stale."""
     with suppress(ImportError, KeyError):
         import pwd

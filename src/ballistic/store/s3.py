@@ -67,7 +67,7 @@ class Bucket:
     def move(self, key: str, new_key: str) -> None:
         if (data := self.get(key)) is not None:
             self.put(new_key, data)
-            self._delete(key)
+            self.delete(key)
 
     def keys_near(self, point_ids: Collection[str]) -> list[str]:
         if len(point_ids) > MAX_SINGLE_LISTINGS:
@@ -90,9 +90,9 @@ class Bucket:
         self.put(key, b"")
         # The right to add objects is all that a run needs, and services refuse in many ways.
         with suppress(StoreError):
-            self._delete(key, abandoned=lambda: True)
+            self.delete(key, abandoned=lambda: True)
 
-    def _delete(self, key: str, **options: Any) -> None:
+    def delete(self, key: str, **options: Any) -> None:
         where = self._object(key)
         self._send("delete from", lambda client: client.delete_object(**where), **options)
 

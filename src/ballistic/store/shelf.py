@@ -3,11 +3,12 @@
 import hashlib
 import json
 import logging
+import uuid
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 from ballistic.store.backend import Backend, Location, backend_for
 from ballistic.store.batch import Batch, Header, newer_format
@@ -29,12 +30,16 @@ class Shelf:
     #: Bad files that had to stay where they are.
     skipped: set[BatchName] = field(default_factory=set)
     _marked: bool = False
+    #: What the last pruning had left in the marker when this shelf was opened.
+    _pruning: Any = None
 
     @classmethod
     def open(cls, location: Location, *, read_only: bool = False) -> Self:
         """Check the format. A shelf that is only read must exist; any other may come later."""
         shelf = cls(backend_for(location), read_only)
-        if not shelf._check_marker() and read_only and not shelf.backend.exists():
+        marker = shelf._check_marker()
+        shelf._pruning = marker.get("pruning")
+        if not marker and read_only and not shelf.backend.exists():
             raise Unreachable(
                 f"there is no store at {shelf.location}; "
                 "check the path, and that its file system is mounted"
@@ -129,6 +134,14 @@ class Shelf:
             self._put(MARKER, json.dumps({"format": FORMAT}).encode() + b"\n")
             self._marked = True
 
+    def note_pruning(self) -> None:
+        """Let the runs under way know that a batch which they miss is gone, and not just late."""
+        marker = {"format": FORMAT, **self._check_marker(), "pruning": uuid.uuid4().hex}
+        self._put(MARKER, json.dumps(marker).encode() + b"\n")
+
+    def was_pruned(self) -> bool:
+        return self._check_marker().get("pruning") != self._pruning
+
     def set_aside(self, key: str) -> str:
         """Move a file out of the way, and return where it now is."""
         # Named by content, or an account that may not delete would add a copy at every attempt.
@@ -162,13 +175,13 @@ class Shelf:
             self.skipped.add(name)
         logger.warning("batch %s is damaged; %s. %s", self.path(name.key), reason, outcome)
 
-    def _check_marker(self) -> bool:
-        """Tell whether the store has been created, and refuse it if its format is unknown."""
+    def _check_marker(self) -> dict[str, Any]:
+        """Return what the marker holds, if the store has one, and refuse an unknown format."""
         data = self.backend.get(MARKER)
         if data is None:
-            return False
+            return {}
         try:
-            version = json.loads(data)["format"]
+            version = (marker := json.loads(data))["format"]
         except (ValueError, KeyError, TypeError):
             version = None
         if not isinstance(version, int) or version < 1:
@@ -179,4 +192,4 @@ class Shelf:
         if version > FORMAT:
             raise newer_format(f"the store {self.location}", version)
         self._marked = True
-        return True
+        return marker

@@ -77,6 +77,10 @@ class Store:
         self._own.mark()
         self._own.backend.probe()
 
+    def was_pruned(self) -> bool:
+        """Tell whether anybody has begun to remove batches since this store was opened."""
+        return self._own.was_pruned()
+
     def missing(self, point: Point, replicas: int) -> list[range]:
         """Return which of a point's first `replicas` replicas are not stored. Opens no batch."""
         return self._missing([(point.id, replicas)])[0]
@@ -142,14 +146,33 @@ class Store:
             )
         return join(batches, replicas)
 
-    def points(self) -> pd.DataFrame:
-        """Return a row for each stored point, indexed by id.
+    def points(self, **filters: Any) -> pd.DataFrame:
+        """Return a row for each stored point, indexed by id. `filters` are as for `models`.
 
         The columns give the model, `t_max`, `seed`, how much is stored, and who computed it.
         """
-        from ballistic.store.catalog import as_table, catalog
+        from ballistic.store.catalog import AMOUNTS, DEFINING, as_table, catalog
+        from ballistic.store.models import select
 
-        return as_table(catalog(self._shelves))
+        rows = select(catalog(self._shelves), filters)
+        return as_table(rows, ["id", *DEFINING, *AMOUNTS]).set_index("id")
+
+    def models(self, **filters: Any) -> pd.DataFrame:
+        """Return a row for each model, observable and `t_max`, as ``ballistic store list`` does.
+
+        It has their `seeds`, and the `replicas`, `particles`, `batches` and `bytes` of them all.
+
+        Parameters
+        ----------
+        **filters
+            A column of `points`, an option such as `coalescence_b`, `user` or `host`. Give a
+            value, a list of values, or a range with both ends, as in ``p0=slice(0.2, 0.3)``.
+        """
+        from ballistic.store.catalog import as_table, catalog
+        from ballistic.store.models import MODEL, MODEL_AMOUNTS, by_model, select
+
+        rows = by_model(select(catalog(self._shelves), filters))
+        return as_table(rows, [*MODEL, *MODEL_AMOUNTS])
 
     def counts(self, point: str | Point | None = None, /, **parameters: Any) -> xr.Dataset:
         """Return every stored replica of one point, of any observable and sampler version.

@@ -108,6 +108,15 @@ def read_table(folder: Path) -> list[Estimate]:
     return _read(folder, lambda name: name == ESTIMATES, _unlisted_table).estimates()
 
 
+def read_provenance(folder: Path) -> dict[str, Any]:
+    """Read only the provenance of a result."""
+    files = _read(folder, lambda name: name == PROVENANCE, _unlisted_table).files
+    if PROVENANCE not in files:
+        raise DamagedResult(folder / PROVENANCE, "is missing")
+    with _blaming(folder / PROVENANCE):
+        return json.loads(files[PROVENANCE])
+
+
 def _read(
     folder: Path, wanted: Callable[[str], bool], unlisted: Callable[[Path], dict[str, bytes]]
 ) -> Contents:
