@@ -71,3 +71,13 @@ def test_species_follow_their_fractions(count):
     _, species = draw(Distribution.of(range(count), fractions), Spacing(), 200)
     seen = np.bincount(species, minlength=count)
     assert stats.chisquare(seen, fractions * len(species)).pvalue > SIGNIFICANCE
+
+
+def test_a_gap_is_the_same_in_a_long_vector_and_in_the_remainder():
+    edges = np.array([0, 1, 2, 2**31 - 1, 2**31, 2**32 - 3, 2**32 - 1], np.uint32)
+    draws = np.append(edges, np.random.default_rng(1).integers(2**32, size=4096, dtype=np.uint32))
+    state, together, alone = np.zeros(1, np.uint64), *np.empty((2, len(draws)), np.float32)
+    fill_gaps(state, POISSON, 1.0, draws, together)
+    for k in range(len(draws)):
+        fill_gaps(state, POISSON, 1.0, draws[k:], alone[k : k + 1])
+    assert together.tobytes() == alone.tobytes()

@@ -36,10 +36,10 @@ def lossy_sieve(monkeypatch):
         return pairs, others[np.arange(len(others)) % 16 < 12]
 
     monkeypatch.setattr(backlog, "sieve", lossy)
-    monkeypatch.setattr(backlog, "sieve_space", sieve.sieve_space.py_func)
-    monkeypatch.setattr(backlog, "pair_space", backlog.pair_space.py_func)
-    monkeypatch.setattr(backlog, "fill", backlog.fill.py_func)
-    monkeypatch.setattr(stream, "feed", backlog.feed.py_func)
+    monkeypatch.setattr(backlog, "sieve_space", sieve.sieve_space.__wrapped__)
+    monkeypatch.setattr(backlog, "pair_space", backlog.pair_space.__wrapped__)
+    monkeypatch.setattr(backlog, "fill", backlog.fill.__wrapped__)
+    monkeypatch.setattr(stream, "feed", backlog.feed.__wrapped__)
 
 
 @pytest.mark.long

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.kernels.jit import kernel
+from ballistic.kernels.jit import bare_kernel, kernel
 
 Floats = NDArray[np.float64]
 
 
-@kernel
+@bare_kernel
 def exponential(rng: np.random.Generator) -> float:
     """Draw from exp(−x) by von Neumann's comparisons (1951), which need no logarithm."""
     whole = 0.0

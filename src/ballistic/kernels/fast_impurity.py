@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.kernels.background import exponential
-from ballistic.kernels.jit import kernel, step
+from ballistic.kernels.jit import bare_kernel, kernel, step
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -45,34 +45,70 @@ def follow_impurity(
     shape = (len(edges), POOL_PER_WALKER * walkers)
     pools = (np.empty(shape), np.empty(shape), np.zeros(len(edges), np.int64))
     deaths, totals = np.zeros(len(times) + 1), np.zeros(2)
-    _add(rng, pools, 0, 0.0, 1.0)
+    pools[0][0, 0], pools[1][0, 0], pools[2][0] = 0.0, 1.0, 1
     for level in range(len(edges) - 1):
         if _weight(pools, level) < floor and _weight_from(pools, level) < floor:
             break
         share = _weight(pools, level) / walkers
         # Walkers that stay on the level lose half their weight a step, so these rounds die out.
         while pools[2][level]:
-            for start in _resample(rng, pools, level, share):
-                x = start + exponential(rng)
-                if x >= edges[level + 1]:  # a Poisson gap has no memory
-                    _add(rng, pools, level + 1, edges[level + 1], share)
-                    continue
-                _score(times, deaths, totals, x / (w + 1), share / 2)
-                caught = _draw_triangles(rng, pools, edges, x, 2 * x / (w - 1), share / 2)
-                _score(times, deaths, totals, x / (w - 1), caught)
-                totals[1] += caught
+            starts = _resample(rng, pools, level, share)
+            _step_walkers(rng, w, edges, times, pools, level, starts, share, deaths, totals)
     return deaths, totals
 
 
+@bare_kernel
+def _step_walkers(
+    rng: np.random.Generator,
+    w: float,
+    edges: Floats,
+    times: Floats,
+    pools: Pools,
+    level: int,
+    starts: Floats,
+    share: float,
+    deaths: Floats,
+    totals: Floats,
+) -> None:
+    """Take each walker of a level, of weight `share`, past its next particle."""
+    first_hit = _interval(times, 0, edges[level] / (w + 1))
+    first_catch = _interval(times, first_hit, edges[level] / (w - 1))
+    for start in starts:
+        x = start + exponential(rng)
+        if x >= edges[level + 1]:  # a Poisson gap has no memory
+            _add(rng, pools, level + 1, edges[level + 1], share)
+            continue
+        _score(times, first_hit, deaths, totals, x / (w + 1), share / 2)
+        caught = _draw_triangles(rng, pools, edges, level, x, 2 * x / (w - 1), share / 2)
+        _score(times, first_catch, deaths, totals, x / (w - 1), caught)
+        totals[1] += caught
+
+
 @step
-def _score(times: Floats, deaths: Floats, totals: Floats, time: float, weight: float) -> None:
-    deaths[np.searchsorted(times, time)] += weight
+def _interval(times: Floats, least: int, time: float) -> int:
+    """Return how many of `times` come before `time`, given that `least` of them do."""
+    while least < len(times) and times[least] < time:
+        least += 1
+    return least
+
+
+@step
+def _score(
+    times: Floats, least: int, deaths: Floats, totals: Floats, time: float, weight: float
+) -> None:
+    deaths[_interval(times, least, time)] += weight
     totals[0] += weight * time
 
 
 @step
 def _draw_triangles(
-    rng: np.random.Generator, pools: Pools, edges: Floats, x: float, widest: float, weight: float
+    rng: np.random.Generator,
+    pools: Pools,
+    edges: Floats,
+    level: int,
+    x: float,
+    widest: float,
+    weight: float,
 ) -> float:
     """Add a walker for each triangle that is passed, and return the weight of the others.
 
@@ -87,13 +123,15 @@ def _draw_triangles(
         if base > widest:
             caught += part
         else:
-            level = int(np.searchsorted(edges, x + base, "right")) - 1
+            # Each stratum's base is longer than the one before.
+            while level + 1 < len(edges) and edges[level + 1] <= x + base:
+                level += 1
             _add(rng, pools, level, x + base, part)
         high, low = low, low / 2 if low * low * widest > 0.25 else 0.0
     return caught
 
 
-@kernel
+@step
 def _add(rng: np.random.Generator, pools: Pools, level: int, x: float, weight: float) -> None:
     positions, weights, sizes = pools
     if weight == 0:
@@ -104,7 +142,7 @@ def _add(rng: np.random.Generator, pools: Pools, level: int, x: float, weight: f
     sizes[level] += 1
 
 
-@kernel
+@bare_kernel
 def _thin(rng: np.random.Generator, pools: Pools, level: int) -> None:
     """Halve a full pool or better, by Russian roulette on the walkers lighter than `share`."""
     positions, weights, sizes = pools

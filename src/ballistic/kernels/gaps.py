@@ -5,12 +5,14 @@ bit between CPUs, and one such bit can change who meets whom.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.kernels.generator import fill_words
 from ballistic.kernels.jit import kernel, step
+from ballistic.kernels.simd import LONG, as_singles, bits_of, from_bits, load_long, store
 
 POISSON, UNIFORM, GAMMA, LATTICE = range(4)
 LAW_CODES = {"poisson": POISSON, "uniform": UNIFORM, "gamma": GAMMA, "lattice": LATTICE}
@@ -21,6 +23,7 @@ LOG_TWO = math.log(2)
 LOG_TWO_HIGH = single(round(LOG_TWO * 512) / 512)
 LOG_TWO_LOW = single(LOG_TWO - float(LOG_TWO_HIGH))
 ROOT_HALF_BITS = single(math.sqrt(0.5)).view(np.int32)
+ONE_BITS = single(1).view(np.int32)
 
 
 @step
@@ -35,10 +38,23 @@ def _minus_log(value: np.float32) -> np.float32:
     bits = single(value).view(np.int32)
     exponent = np.int32(bits - ROOT_HALF_BITS) >> 23
     rest = np.int32(bits - (exponent << 23)).view(np.float32)
+    return _minus_log_of_parts(rest, single(np.int32(-exponent)))
+
+
+@step
+def _exponentials(draws: Any) -> Any:
+    """Return ``_minus_log(_unit(draw))`` in each lane of a vector."""
+    bits = bits_of((as_singles(draws >> 1) + 0.5) * 2.0**-31)
+    biased = (bits + (ONE_BITS - ROOT_HALF_BITS)) >> 23
+    rest = from_bits(bits + ONE_BITS - (biased << 23))
+    return _minus_log_of_parts(rest, (ONE_BITS >> 23) - as_singles(biased))
+
+
+@step
+def _minus_log_of_parts(rest: Any, octaves: Any) -> Any:
     z = (single(1) - rest) / (single(1) + rest)
     z2 = z * z
     series = single(2 / 3) + z2 * (single(2 / 5) + z2 * (single(2 / 7) + z2 * single(2 / 9)))
-    octaves = single(np.int32(-exponent))
     return (z * z2 * series + octaves * LOG_TWO_LOW) + (z + z) + octaves * LOG_TWO_HIGH
 
 
@@ -106,7 +122,10 @@ def fill_gaps(
 ) -> None:
     """Turn one draw into each gap. The gamma law needs more, and takes them from `state`."""
     if law == POISSON:
-        for k in range(len(gaps)):
+        whole = len(gaps) - len(gaps) % LONG
+        for k in range(0, whole, LONG):
+            store(gaps, k, _exponentials(load_long(draws, k)))
+        for k in range(whole, len(gaps)):
             gaps[k] = _minus_log(_unit(draws[k]))
     elif law == UNIFORM:
         for k in range(len(gaps)):

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import config
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import overload
 
 from ballistic.kernels.cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: counts must be the same on every CPU.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -37,12 +39,23 @@ def _cached(function: Function, **options: Any) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a named step that is inlined into the kernels that call it."""
-    return cast(Function, _compile_on_call(function, inline="always"))
+    """Compile a named step that is inlined into the kernels that call it.
+
+    LLVM does that. numba's own inlining would compile the step anew for each call.
+    """
+    alone = _compile_on_call(function)
+
+    @wraps(function)
+    def from_python(*args: Any) -> Any:
+        return alone(*args)
+
+    options: Any = {**_OPTIONS, "forceinline": True}
+    overload(from_python, jit_options=options, strict=False)(lambda *args, **kwargs: function)
+    return cast(Function, from_python)
 
 
 def _compile_on_call(function: Callable[..., Any], **options: Any) -> Any:
-    decorate = numba.njit(**_OPTIONS, **options)
+    decorate = numba.njit(**_OPTIONS, nogil=True, forceinline=False, **options)
     if not getattr(config, "DISABLE_JIT", False):
         return decorate(function)
     with _jit_enabled():

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ballistic.kernels.gaps import LAW_CODES, fill_gaps
 from ballistic.kernels.generator import fill_words, seed_lanes
-from ballistic.kernels.jit import kernel, step
-from ballistic.kernels.simd import LANES, lagged, load, splat, store, where, widen
+from ballistic.kernels.jit import bare_kernel, step
+from ballistic.kernels.simd import LANES, from_halves, lagged, load, splat, store, where, widen
 from ballistic.model import MAX_VELOCITIES, Distribution, Spacing
 
 # Part of the sampler: another size would deal the random bits out differently.
@@ -89,17 +89,21 @@ def _place(gaps: NDArray[np.float32], x: NDArray[np.float64]) -> None:
 def _pick_among_few(
     source: ParticleSource, draws: NDArray[np.uint32], v: NDArray[np.float64]
 ) -> None:
-    thresholds, velocities = source.thresholds, source.velocities
+    """Choose each half of a velocity by itself, since a half is as wide as a draw."""
+    thresholds, halves = source.thresholds, source.velocities.view(np.uint32)
     # Two vectors a turn halve the cost of the inner loop's own bookkeeping.
     for start in range(0, BLOCK, 2 * LANES):
         first, second = load(draws, start), load(draws, start + LANES)
-        low = high = splat(velocities[0])
+        low = later_low = splat(halves[0])
+        high = later_high = splat(halves[1])
         for k in range(len(thresholds)):
-            faster = splat(velocities[k + 1])
-            low = where(first >= thresholds[k], faster, low)
-            high = where(second >= thresholds[k], faster, high)
-        store(v, start, low)
-        store(v, start + LANES, high)
+            faster_low, faster_high = splat(halves[2 * k + 2]), splat(halves[2 * k + 3])
+            faster, later_faster = first >= thresholds[k], second >= thresholds[k]
+            low, high = where(faster, faster_low, low), where(faster, faster_high, high)
+            later_low = where(later_faster, faster_low, later_low)
+            later_high = where(later_faster, faster_high, later_high)
+        store(v, start, from_halves(low, high))
+        store(v, start + LANES, from_halves(later_low, later_high))
 
 
 @step
@@ -114,7 +118,7 @@ def _pick_among_many(
         v[k] = velocities[species]
 
 
-@kernel
+@bare_kernel
 def draw_block(source: ParticleSource, x: NDArray[np.float64], v: NDArray[np.float64]) -> None:
     """Draw `BLOCK` particles, with positions measured from the last of the block before."""
     fill_words(source.state, source.words)

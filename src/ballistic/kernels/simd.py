@@ -21,6 +21,8 @@ from ballistic.kernels.target import HAS_AVX512
 LANES = 8
 # The singles in a wide vector. More than the registers hold would spill them to memory.
 WIDE = 16 if HAS_AVX512 else 8
+# A long vector takes several registers, whose work overlaps in a chain of dependent operations.
+LONG = 32
 _INT32 = ir.IntType(32)
 # numba's annotations keep the typing context as a parameter, which callers do not pass.
 intrinsic: Any = extending.intrinsic
@@ -124,6 +126,7 @@ def _loader(lanes: int) -> Any:
 
 load = _loader(LANES)
 load_wide = _loader(WIDE)
+load_long = _loader(LONG)
 
 
 @intrinsic
@@ -165,24 +168,35 @@ def smaller(first: Any, second: Any) -> Any:
     return where(first < second, first, second)
 
 
+def _conversion(instruction: str, given: types.Type, made: types.Type) -> Any:
+    @intrinsic
+    def convert(_: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = context.get_value_type(signature.return_type)
+            return getattr(builder, instruction)(args[0], kind)
+
+        return Vector(made, vector.lanes)(Vector(given, vector.lanes)), emit
+
+    return convert
+
+
+bits_of = _conversion("bitcast", types.float32, types.uint32)
+from_bits = _conversion("bitcast", types.uint32, types.float32)
+#: For integers below 2^31.
+as_singles = _conversion("sitofp", types.uint32, types.float32)
+widen = _conversion("fpext", types.float32, types.float64)
+
+
 @intrinsic
-def bits_of(_: Any, vector: Any) -> Any:
-    """Reinterpret singles as unsigned integers."""
+def from_halves(_: Any, low: Any, high: Any) -> Any:
+    """Return the doubles whose first and second 32 bits in memory are in two vectors."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+        order = [k // 2 + k % 2 * LANES for k in range(2 * LANES)]
+        halves = _shuffle(builder, args[0], args[1], order)
+        return builder.bitcast(halves, context.get_value_type(signature.return_type))
 
-    return Vector(types.uint32, WIDE)(Vector(types.float32, WIDE)), emit
-
-
-@intrinsic
-def widen(_: Any, vector: Any) -> Any:
-    """Convert single precision to double."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fpext(args[0], context.get_value_type(signature.return_type))
-
-    return Vector(types.float64)(Vector(types.float32)), emit
+    return Vector(types.float64)(Vector(types.uint32), Vector(types.uint32)), emit
 
 
 @intrinsic(prefer_literal=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.kernels.jit import step
+from ballistic.kernels.jit import bare_kernel, step
 from ballistic.kernels.particles import species_of
 from ballistic.model.times import MANTISSA_BITS, MIN_TIME
 
@@ -28,7 +28,8 @@ def lifetime_bin(lifetime: float) -> np.int32:
 @step
 def tally_entry(species_count: int, lifetime: float, velocity: float) -> np.uint32:
     """Unsigned, as are the indices of other hot loops, to spare numba's test for negative ones."""
-    return np.uint32(lifetime_bin(lifetime) * species_count + species_of(velocity))
+    row = np.uint32(lifetime_bin(lifetime) * species_count)
+    return np.uint32(row + np.uint32(species_of(velocity)))
 
 
 class PairSpace(NamedTuple):
@@ -47,7 +48,7 @@ def pair_space(pairs: int) -> PairSpace:
     )
 
 
-@step
+@bare_kernel
 def tally_pairs(space: PairSpace, count: int, species_count: int, tally: NDArray[np.int64]) -> None:
     """Count the first `count` pairs in `space`."""
     # One loop takes twice as long: it cannot vectorise, and its updates wait on divisions.

@@ -64,7 +64,7 @@ class FastImpurity:
 
     def seconds(self, point: Point) -> float:
         w = dict(point.options)["w"]
-        return 0.006 * (1 + math.log((w + 1) / (w - 1)))
+        return 0.003 * (1 + math.log((w + 1) / (w - 1)))
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         import numpy as np
