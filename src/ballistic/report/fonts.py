@@ -1,9 +1,11 @@
 """Spare matplotlib the work on fonts that takes half of a figure's time, and has no setting."""
 
 import io
-from collections.abc import Iterator
+import string
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
+from importlib import import_module
 from typing import Any
 from unittest.mock import patch
 
@@ -17,6 +19,9 @@ from matplotlib.mathtext import MathTextParser
 
 # These tell a program how to find, name and place glyphs. A PDF file has its own lists for that.
 LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "OS/2", "cmap", "kern", "post")
+# Cutting these out of a font once makes it quick to cut out those that a figure needs.
+COMMON = string.printable + "αβγδεηθλμνξπρστφχωΔ−±×·≈≤≥∞∝√⟨⟩°–"  # noqa: RUF001
+_EMBEDDING = "matplotlib.backends._backend_pdf_ps"
 
 _load_font, _parse = subset.load_font, MathTextParser.parse
 
@@ -47,19 +52,45 @@ def shortcuts_work() -> bool:
 
 @contextmanager
 def _shortcuts() -> Iterator[None]:
+    cut = import_module(_EMBEDDING).get_glyphs_subset
     with (
-        patch.object(subset, "load_font", _load_without_layout),
+        patch.object(subset, "load_font", _load),
+        patch(f"{_EMBEDDING}.get_glyphs_subset", partial(_cut_twice, cut)),
         patch.object(MathTextParser, "parse", _parse_once),
     ):
         yield
 
 
-def _load_without_layout(*args: Any, **options: Any) -> TTFont:
+def _load(*args: Any, **options: Any) -> TTFont:
+    """Load a font without its `LAYOUT_TABLES`."""
     font = _load_font(*args, **options)
     for table in filter(font.has_key, LAYOUT_TABLES):
         del font[table]
     font.setGlyphOrder([".notdef", *map(str, range(1, font["maxp"].numGlyphs))])
     return font
+
+
+@contextmanager
+def _cut_twice(cut: Any, path: Any, glyphs: Collection[int]) -> Iterator[Any]:
+    content, places = _common_part(cut, path)
+    if not all(glyph in places for glyph in glyphs):
+        with cut(path, glyphs) as part:
+            yield part
+        return
+    with patch.object(subset, "load_font", lambda _, options: _load(io.BytesIO(content), options)):
+        cutting = cut(path, {places[glyph] for glyph in glyphs})
+    with cutting as part:
+        final = {glyph: part.glyph_index_map[places[glyph]] for glyph in glyphs}
+        yield part._replace(glyph_index_map=final)
+
+
+@cache
+def _common_part(cut: Any, path: Any) -> tuple[bytes, dict[int, int]]:
+    """Return a font's file with only the `COMMON` glyphs, and where each of them now is."""
+    file, font = io.BytesIO(), get_font(path)
+    with cut(path, {font.get_char_index(ord(sign)) for sign in COMMON}) as part:
+        part.font.save(file)
+        return file.getvalue(), dict(part.glyph_index_map)
 
 
 def _parse_once(

@@ -21,6 +21,7 @@ from ballistic.report.fonts import quick_fonts
 from ballistic.report.images import PNG_DPI, compact_png
 from ballistic.report.species import SUBSCRIPTS, plot_concentrations
 from ballistic.report.style import JOURNAL, panels, shared_legend
+from ballistic.report.ticks import kept_ticks
 from ballistic.studies import Study, StudyResult
 from ballistic.studies.averaging import SHOWN_SEED
 from ballistic.studies.model_settings import ModelSettings
@@ -95,24 +96,28 @@ def _files(figure: Figure) -> dict[str, bytes]:
     _drop_crowded_ticks(figure)
     _plain_ticks(figure)
     _letter_panels(figure)
-    png, pdf = compact_png(_pixels(figure)), io.BytesIO()
-    # The layout is settled by now, and solving it again would take as long as drawing. The
-    # context stops matplotlib from installing a placeholder engine, which costs a dry run.
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)
-    figure.savefig(pdf, format="pdf", dpi=PDF_RASTER_DPI, metadata={"CreationDate": None})
+    with kept_ticks(figure):
+        png, pdf = compact_png(_pixels(figure)), io.BytesIO()
+        # The layout is settled by now, and solving it again would take as long as drawing. The
+        # context stops matplotlib from installing a placeholder engine, which costs a dry run.
+        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+        figure.savefig(pdf, format="pdf", dpi=PDF_RASTER_DPI, metadata={"CreationDate": None})
     return {"png": png, "pdf": pdf.getvalue()}
 
 
 def _letter_panels(figure: Figure) -> None:
     """Start the title of each panel with its letter, if there are several."""
     lettered = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
-    for letter, axes in zip(ascii_lowercase, lettered if len(lettered) > 1 else (), strict=False):
+    for letter, axes in zip(ascii_lowercase, lettered, strict=False):
         heading, size = axes.get_title(), axes.title.get_fontsize()
-        axes.set_title("")
         # To look for a free height is slow, and only an axis's power of ten can be in the way.
         y = None if axes.yaxis.get_major_formatter().get_offset() else 1
-        axes.set_title(f"({letter})  {heading}".rstrip(), loc="left", fontsize=size, y=y)
+        if len(lettered) > 1:
+            axes.set_title("")
+            axes.set_title(f"({letter})  {heading}".rstrip(), loc="left", fontsize=size, y=y)
+        else:
+            axes.set_title(heading, fontsize=size, y=y)
 
 
 def _drop_crowded_ticks(figure: Figure) -> None:
