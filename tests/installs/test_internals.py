@@ -1,19 +1,28 @@
 """What we use of other libraries beyond their manuals. docs/installing.md lists it all."""
 
+import io
 import os
 import platform
 import subprocess
 import sys
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
 import pytest
+from fontTools.ttLib import TTFont
 from llvmlite.binding import get_host_cpu_name
+from matplotlib.backends import _backend_pdf_ps
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import AutoLocator
 from numba import TypingError
 
 from ballistic.kernels import target
 from ballistic.kernels.jit import bare_kernel, kernel
 from ballistic.report import fonts
+from ballistic.report.ticks import kept_ticks
 
 
 def python(*arguments, **variables):
@@ -72,3 +81,33 @@ def test_the_shortcuts_for_fonts_work_and_are_left_out_once_they_do_not(monkeypa
     monkeypatch.setattr(fonts, "shortcuts_work", fonts.shortcuts_work.__wrapped__)
     with fonts.quick_fonts():
         assert MathTextParser("path").parse("$c_0$").glyphs
+
+
+@pytest.mark.parametrize("text", ["α = 2/3", "Größe"])
+def test_a_font_that_is_cut_twice_keeps_the_right_glyphs(text):
+    path = findfont("DejaVu Sans")
+    glyphs, whole = {get_font(path).get_char_index(ord(sign)) for sign in text}, TTFont(path)
+
+    def outline(font, glyph):
+        name, table = font.getGlyphName(glyph), font["glyf"]
+        return font["hmtx"][name], list(table[name].getCoordinates(table)[0])
+
+    with whole, fonts.quick_fonts(), _backend_pdf_ps.get_glyphs_subset(path, glyphs) as part:
+        assert len(part.font.getGlyphOrder()) < 20
+        for glyph in glyphs:
+            assert outline(part.font, part.glyph_index_map[glyph]) == outline(whole, glyph)
+
+
+def test_kept_ticks_give_the_same_picture_for_less_work():
+    def saved(context):
+        figure, file = Figure(figsize=(3, 2), layout="constrained"), io.BytesIO()
+        figure.add_subplot(ylabel="a label\nthat\nnarrows\nthe panel").plot([0, 9], [0, 1e7])
+        place = AutoLocator.tick_values
+        with context(figure), patch.object(AutoLocator, "tick_values", autospec=True) as spy:
+            spy.side_effect = place
+            figure.savefig(file, format="png")
+        return file.getvalue(), spy.call_count
+
+    (plain, before), (quick, after) = saved(nullcontext), saved(kept_ticks)
+    assert quick == plain
+    assert after < before / 2

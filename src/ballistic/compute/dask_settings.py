@@ -15,6 +15,13 @@ _OURS = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
     "distributed.scheduler.http.routes": [],
+    # These feed only the dashboard, and would wake each process fifty times a second.
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.limit": "5s",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
     # A task is blamed for each worker that dies under it, even one that ran out of walltime.
     "distributed.scheduler.allowed-failures": 8,
     # The watch does this job, and can tell a slow worker from a frozen one.

@@ -20,7 +20,7 @@ from matplotlib.mathtext import MathTextParser
 # These tell a program how to find, name and place glyphs. A PDF file has its own lists for that.
 LAYOUT_TABLES = ("GDEF", "GPOS", "GSUB", "MATH", "OS/2", "cmap", "kern", "post")
 # Cutting these out of a font once makes it quick to cut out those that a figure needs.
-COMMON = string.printable + "αβγδεηθλμνξπρστφχωΔ−±×·≈≤≥∞∝√⟨⟩°–"  # noqa: RUF001
+COMMON = string.printable + "αβγδεηθλμνξπρστφχωΔ−±×·≈≤≥∞∝√⟨⟩°–"
 _EMBEDDING = "matplotlib.backends._backend_pdf_ps"
 
 _load_font, _parse = subset.load_font, MathTextParser.parse
