@@ -7,6 +7,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11,<3.14
+  - cloudpickle>=3.1
   - cryptography>=43
   - dask-core>=2026.8
   - dask-jobqueue>=0.9,<0.10

@@ -31,7 +31,8 @@ def test_a_python_example_runs(code, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("text", [b for b in blocks("yaml") if "studies:" in b.values[0]])
-def test_a_config_example_is_valid(text, tmp_path):
+def test_a_config_example_is_valid(text, tmp_path, monkeypatch, manual_plugins):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "config.yaml").write_text(text, encoding="utf-8")
     assert load_config(tmp_path / "config.yaml").studies
 

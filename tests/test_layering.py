@@ -9,6 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "ballistic"
 ORDER = [
     "errors",
     "surroundings",
+    "plugins",
     "model",
     "kernels",
     "sampling",

@@ -1,6 +1,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -12,6 +13,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+import ballistic
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -110,7 +113,7 @@ def test_the_wheel_holds_the_package_and_the_workflow(wheel):
 
 
 @pytest.mark.long
-def test_init_then_run_works_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
+def test_init_then_run_works_from_the_wheel_in_an_empty_folder(wheel, tmp_path, manual_plugins):
     site, work = tmp_path / "site packages", tmp_path / "première étude"
     work.mkdir()
     install = ["pip", "install", "--quiet", "--no-deps", "--no-index", "--target", site, wheel]
@@ -123,8 +126,22 @@ def test_init_then_run_works_from_the_wheel_in_an_empty_folder(wheel, tmp_path):
     where = "from ballistic.pipeline.workflow import workflow_folder; print(workflow_folder())"
     assert Path(os.fsdecode(run("-c", where).strip())) == site / "ballistic" / "workflow"
     run(site / "bin" / "ballistic", "init")
-    run(site / "bin" / "ballistic", "run", "config.yaml", "--cores", "1")
     studies = yaml.safe_load((work / "config.yaml").read_text(encoding="utf-8"))["studies"]
+    # The manual's plug-ins share the run.
+    config = {"plugins": [], "studies": [*studies]}
+    for example in manual_plugins:
+        config["plugins"] += [shutil.move(tmp_path / name, work) for name in example["plugins"]]
+        config["studies"] += [
+            study | {"particles": 1} if "times" in study else study for study in example["studies"]
+        ]
+    (work / "config.yaml").write_text(yaml.safe_dump(config))
+    run(site / "bin" / "ballistic", "run", "config.yaml", "--cores", "1")
+    results = ballistic.load(work / "results")
+    assert results["right-movers"].observed.c.dims == ("p0", "time")
+    assert [*results["right-movers"].figures, *results["left"].figures] == ["observed", "leftovers"]
+    assert results["left"].estimates.quantity.tolist() == ["c0"]
+    assert results["left"].provenance["fits"]["on_workers"] == 1
+    assert "concentration" in results["left"].curves
     for study in studies:
         assert "alpha_fast" in (work / "results" / study["name"] / "estimates.csv").read_text()
     assert studies[0]["name"] in (work / "results" / "report.html").read_text(encoding="utf-8")

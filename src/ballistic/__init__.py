@@ -4,17 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ballistic.api import annihilate, simulate
+    from ballistic.api import annihilate, simulate, survivors
     from ballistic.pipeline.launch import run
     from ballistic.pipeline.results import load
+    from ballistic.plugins import observable
     from ballistic.store import open_store
 
-__all__ = ["annihilate", "load", "open_store", "run", "simulate"]
+__all__ = ["annihilate", "load", "observable", "open_store", "run", "simulate", "survivors"]
 
 # Imported on first use, so that the command line and the Snakefile start quickly.
 _HOMES = {
     "annihilate": "api",
     "simulate": "api",
+    "survivors": "api",
+    "observable": "plugins",
     "open_store": "store",
     "run": "pipeline.launch",
     "load": "pipeline.results",

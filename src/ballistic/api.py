@@ -1,4 +1,4 @@
-"""The two calls that need no config, store or cluster."""
+"""The calls that need no config, store or cluster."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, is_dataclass
@@ -13,11 +13,12 @@ from ballistic.analysis.means import LOPSIDED
 from ballistic.annihilation import annihilate
 from ballistic.config.loading import validated
 from ballistic.errors import InputError
-from ballistic.model import Mixture
+from ballistic.model import Mixture, whole_number
 from ballistic.sampling import Model, Request, sample_replicas
+from ballistic.sampling.observed import Stretch, survivors_of
 from ballistic.studies.model_settings import ModelSettings
 
-__all__ = ["annihilate", "simulate"]
+__all__ = ["annihilate", "simulate", "survivors"]
 
 
 def simulate(
@@ -76,6 +77,16 @@ def simulate(
     if built.mirror is None:
         curves.attrs[LOPSIDED] = 1
     return curves.assign_attrs(point=point.id, seed=point.seed)
+
+
+def survivors(*, time: float, seed: int = 1, replica: int = 0, **model: Any) -> Stretch:
+    """Return what an observable gets for one replica of an ``observe`` study, to try it out.
+
+    `time` is rounded down to the grid, and the settings of the model are those of `simulate`.
+    """
+    built = _build(model.pop("velocities", None), model.pop("fractions", None), model)
+    replica = whole_number("replica", replica, minimum=0)
+    return survivors_of(built, time=time, seed=seed, replica=replica)
 
 
 def _build(velocities: Any, fractions: Any, settings: dict[str, Any]) -> Model:

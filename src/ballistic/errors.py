@@ -7,3 +7,7 @@ class BallisticError(Exception):
 
 class InputError(BallisticError, ValueError):
     """A value that cannot be used."""
+
+
+class PluginError(BallisticError):
+    """A user's own code has failed, or has returned what cannot be used."""

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+import ballistic
 from ballistic.compute import queues, waiting
 from ballistic.compute.machine import Machine
 from ballistic.errors import BallisticError
@@ -55,6 +56,31 @@ def hold(event, arguments):
 
 sys.addaudithook(hold)
 """
+# An observable and a kind that tell whether a node has run them, without seeing their file.
+WITNESS = """
+import os, socket
+from typing import Literal
+
+import ballistic
+from ballistic.studies import Estimate, Study, StudyResult
+
+def is_blind_node():
+    return socket.gethostname() != "head" and not os.path.exists(__file__)
+
+@ballistic.observable
+def witness(survivors):
+    return {"blind": is_blind_node(), "n": len(survivors)}
+
+class Witness(Study):
+    kind: Literal["witness"] = "witness"
+    adaptive = True
+
+    def dataset_names(self):
+        return ()
+
+    def run(self, source, seed):
+        return StudyResult([Estimate("blind", is_blind_node(), 0)], {})
+"""
 
 
 def on_slurm(test):
@@ -82,12 +108,12 @@ def wait_until(condition, run=None):
 class Run:
     """`ballistic run` on the sweep, in a folder of its own."""
 
-    def __init__(self, folder, machine, store):
+    def __init__(self, folder, machine, store, more):
         folder.mkdir()
         self.results = folder / "results"
         self._terminal = folder / "terminal"
         config = {"seed": 5, "results": "results", "store": str(store), "studies": [SWEEP]}
-        config["machine"] = machine
+        config |= {"machine": machine, **more}
         (folder / "config.yaml").write_text(json.dumps(config))
         command = [sys.executable, "-m", "ballistic", "run", "config.yaml", "--cores", "1"]
         with self._terminal.open("w") as terminal:
@@ -109,8 +135,8 @@ class Run:
 
 
 @contextmanager
-def running(folder, store="results/store", **machine):
-    run = Run(folder, machine, store)
+def running(folder, store="results/store", more=None, **machine):
+    run = Run(folder, machine, store, more or {})
     try:
         yield run
     finally:
@@ -188,7 +214,11 @@ def test_a_run_outlives_every_fault_of_its_jobs_and_spares_a_slow_one(tmp_path, 
         "silence_seconds": SILENCE_SECONDS,
         "prologue": [f"export PYTHONPATH={tmp_path}:$PYTHONPATH"],
     }
-    with running(tmp_path / "run", **SLURM | settings) as run:
+    Path("/run/head/witness.py").write_text(WITNESS)
+    observe = {"kind": "observe", "observable": "witness", "p0": 0.25, "times": 16, "particles": 1}
+    own = [{"name": "function", **observe}, {"name": "kind", "kind": "witness"}]
+    more = {"plugins": ["/run/head/witness.py"], "studies": [SWEEP, *own]}
+    with running(tmp_path / "run", more=more, **SLURM | settings) as run:
         wait_until(lambda: len(list(tmp_path.glob("*.holds"))) == 5, run)
         nodes = dict(row.split(",") for row in jobs(field="%i,%N"))
         assert set(nodes.values()) == {"n1", "n2", "n3"}
@@ -211,6 +241,11 @@ def test_a_run_outlives_every_fault_of_its_jobs_and_spares_a_slow_one(tmp_path, 
             output = run.finish()
     assert run.estimates() == local.estimates()
     assert run.fits() == {"on_workers": POINTS, "on_head": 0, "reused": 0}
+    found = ballistic.load(run.results).estimates.set_index("quantity").value
+    assert found["blind"].tolist() == [1, 1]
+    assert found["n"] == sum(
+        len(ballistic.survivors(p0=0.25, time=16, seed=5, replica=k)) / 8 for k in range(8)
+    )
     assert set(re.findall(r"job (\d+) on \S+ has been silent", output)) == {cut, suspended}
     assert set(re.findall(r"job (\d+) stands still, and is cancelled", output)) == {cut, suspended}
     assert set(re.findall(r"job (\d+) has ended", output)) == {cancelled, expired}

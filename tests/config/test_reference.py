@@ -38,6 +38,12 @@ def test_a_shipped_config_loads_round_trips_and_fits_the_schema(validator, name)
     validator.validate(yaml.safe_load((ROOT / name).read_bytes()))
 
 
+def test_the_schema_leaves_the_kinds_open_only_beside_plugins(validator):
+    config = {"studies": [{"name": "a", "kind": "mine"}]}
+    assert not validator.is_valid(config)
+    assert validator.is_valid(config | {"plugins": ["mine.py"]})
+
+
 def test_the_shipped_machine_file_loads_and_fits_the_schema():
     path = ROOT / "config" / "cluster.yaml"
     assert load_machine(path).cluster == "slurm"

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -14,13 +15,15 @@ from ballistic.cli.logs import logging_to
 from ballistic.config import load_config
 
 CONFIG = Path(__file__).with_name("every-kind.yaml")
-NAMES = [study.name for study in load_config(CONFIG).studies]
+with chdir(CONFIG.parent):
+    NAMES = [study.name for study in load_config(CONFIG).studies]
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     shutil.copy(CONFIG, folder / "config.yaml")
+    shutil.copy(CONFIG.with_name("movers.py"), folder)
     command = [Path(sys.executable).with_name("ballistic"), "run", "config.yaml", "--cores", "1"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=1500)
     done.results = folder / "results"

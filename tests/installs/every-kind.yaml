@@ -1,5 +1,6 @@
 # Every kind of study with each of its methods, at about the least that reaches its estimators.
 seed: 1
+plugins: [movers.py]
 studies:
   - { name: bullets, kind: bullets, bullets: 1024, volleys: 2000 }
   - { name: collapse, kind: collapse, particles: 4e6, t_max: 4096 }
@@ -28,6 +29,7 @@ studies:
   - { name: fractal-cascade, kind: fractal, method: cascade, tolerance: 0.1 }
   - { name: impurity, kind: impurity, particles: 1e5, t_max: 256, walkers: 256 }
   - { name: mean-field, kind: mean-field, p0: 0.25 }
+  - { name: observe, kind: observe, observable: movers, p0: 0.25, particles: 1, times: [4, 16] }
   - name: phase-diagram
     kind: phase-diagram
     particles: 5e7

@@ -10,7 +10,8 @@ def methods(kind):
     return get_args(field.annotation) if field else [None]
 
 
-def test_the_config_of_the_unpinned_installations_has_every_kind_and_method():
-    studies = load_config(Path(__file__).with_name("every-kind.yaml")).studies
+def test_the_config_of_the_unpinned_installations_has_every_kind_and_method(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parent)
+    studies = load_config("every-kind.yaml").studies
     present = {(study.kind, getattr(study, "method", None)) for study in studies}
     assert present == {(kind, method) for kind in study_kinds() for method in methods(kind)}

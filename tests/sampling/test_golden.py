@@ -16,11 +16,14 @@ import pytest
 
 from ballistic import sampling
 from ballistic.model import Clusters, Coalescence, Mixture, Spacing, Variant, VelocityLaw
-from ballistic.sampling import make_point, sampler_for
+from ballistic.plugins import FilePlugin, Observable
+from ballistic.plugins.sources import Source
+from ballistic.sampling import Model, make_point, sampler_for
 from ballistic.sampling.bullets import bullets_point
 from ballistic.sampling.cascade import cascade_point
 from ballistic.sampling.continuous import continuous_point
 from ballistic.sampling.fast_impurity import fast_impurity_point
+from ballistic.sampling.observed import observed_point
 from ballistic.sampling.partners import partner_point
 from ballistic.sampling.probes import probe_point
 from ballistic.sampling.proof import counts_digest, prove
@@ -40,6 +43,12 @@ def continuous(*law, spacing="poisson"):
 
 def free(mixture, *law):
     return cascade_point(mixture.distribution, t_max=1e9, pool=512, seed=1, spacing=Spacing(*law))
+
+
+def observed(mixture):
+    text = "def f(s): return {'x': s.position // 1024, 'v': s.velocity, 'length': s.length}"
+    function = Observable("f", FilePlugin.of("f.py", [Source("f", "f.py", text)]))
+    return observed_point(Model(mixture), function, time=32768, seed=1)
 
 
 def steered(mixture):
@@ -122,6 +131,7 @@ GOLDEN = {
         paired("correlations", Mixture.symmetric(), "lattice", velocity_law=VelocityLaw("uniform")),
         "845159706c876ae8",
     ),
+    "observed": (observed(Mixture.symmetric(p0=0.25)), "f324ce1f1a221354"),
     "steered cascade": (steered(Mixture.symmetric(p0=0.25)), "89280d1b611b8748"),
     "four in a steered cascade": (
         steered(Mixture.symmetric(p1=0.452, epsilon=1 / 1.1)),
@@ -141,7 +151,8 @@ OBSERVABLES = [
 
 def digest(point):
     counts = sampler_for(point.observable).sample(point, 3)
-    assert all(array.dtype == np.int64 for array in counts.values())
+    kind = np.float64 if point.observable == "observed" else np.int64
+    assert all(array.dtype == kind for array in counts.values())
     return counts_digest(point, counts)
 
 
@@ -153,8 +164,10 @@ def test_the_counts_belong_to_the_sampler_version(name):
 
 @pytest.mark.parametrize("observable", OBSERVABLES)
 def test_every_sampler_has_golden_counts_and_proves_itself(observable):
-    for cases in (GOLDEN.values(), sampler_for(observable).known_counts()):
-        assert observable in {point.observable for point, _ in cases}
+    assert observable in {point.observable for point, _ in GOLDEN.values()}
+    # A user's function runs on the compiled code of `lifetimes`.
+    compiled = "lifetimes" if observable == "observed" else observable
+    assert compiled in {point.observable for point, _ in sampler_for(observable).known_counts()}
     prove(observable)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from ballistic.cli import main
-from ballistic.config import load_config
+from ballistic.config import load_config, parse_config
 from ballistic.store import open_store, provenance
 from ballistic.store.errors import Forbidden
 from ballistic.store.folder import Folder
@@ -81,6 +81,23 @@ def test_a_stopped_run_keeps_its_replicas_and_a_live_one_all_that_is_new(batches
         assert len(batches()) == 5
     prune("--delete")
     assert batches() == [0, 1, 4]
+
+
+def test_the_plugins_of_a_stopped_run_are_not_run(batches, prune, sample, manual_plugins):
+    observe, kind = (example["studies"][0] for example in manual_plugins)
+    settings = {"store": "shared", "plugins": ["leftovers.py", "mine.py"], "studies": [observe]}
+    config = parse_config(settings)
+    kept = open_store("shared").write(config.studies[0].requests(1)[0].point, sample(0, 2))
+    last = config.model_dump(mode="json")
+    last["plugins"][0]["files"][0]["text"] += "open('has-run', 'w')"
+    (snapshot := Path("results/.ballistic/config.json")).parent.mkdir(parents=True)
+    snapshot.write_text(json.dumps(last | {"studies": [kind]}))
+    assert "name its config first" in prune("--delete", status=2)
+    snapshot.write_text(json.dumps(last))
+    prune("--delete")
+    assert batches() == [4]
+    assert any(Path("shared").rglob(f"{kept}.zip"))
+    assert not Path("has-run").exists()
 
 
 def test_a_batch_that_may_not_be_removed_is_counted(batches, prune, monkeypatch):

@@ -198,6 +198,13 @@ SPHERES = group(
     radius=pick(1, 1e-2, 1e2),
 )
 CASCADE = st.just({"method": "cascade"})
+
+
+def speeds(survivors):
+    speed = abs(survivors.velocity)
+    return {"flux": speed.sum() / survivors.length, "slow": [(speed < v).sum() for v in (0.1, 1)]}
+
+
 STUDIES = {
     "bullets": group(
         {"bullets": pick(512, 2, 3, 17, 255, 256, 5000), "volleys": pick(1, 1000)},
@@ -239,6 +246,9 @@ STUDIES = {
         MIXTURES
         | group({"dimension": pick(3, 1, 2, 50), "spheres": st.lists(SPHERES, max_size=3)}),
         group(t_max=pick(MIN_TIME, MAX_TIME), t_asymptotic=pick(1e4, 1e100)),
+    ),
+    "observe": merged(
+        timed(MODELS, "times"), group({"particles": pick(1), "observable": pick(speeds)})
     ),
     "phase-diagram": merged(
         RULES,

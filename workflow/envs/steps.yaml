@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11,<3.14
   - boto3>=1.36
+  - cloudpickle>=3.1
   - cryptography>=43
   - dask-core>=2026.8
   - dask-jobqueue>=0.9,<0.10

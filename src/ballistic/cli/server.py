@@ -24,6 +24,7 @@ from ballistic.pipeline.campaign import Campaign
 from ballistic.pipeline.currency import REPORT_MANIFEST
 from ballistic.pipeline.receipts import Receipts
 from ballistic.pipeline.serving import Job, read_job
+from ballistic.plugins import carried
 from ballistic.studies.outputs import swap
 from ballistic.studies.outputs.layout import STATE
 
@@ -144,6 +145,7 @@ class Server:
         return self._stack.enter_context(campaign)
 
     def _fork(self, label: str, log: Path | None, step: Callable[[], None]) -> int:
+        step = carried(self._config.plugins, step)
         with self._forking:
             if self._stopping and threading.current_thread() is not threading.main_thread():
                 return 1

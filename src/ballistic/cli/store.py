@@ -119,7 +119,7 @@ def _locate(text: str) -> str:
     if text.lower().endswith(CONFIG_SUFFIXES) and not Path(text).is_dir():
         from ballistic.config import load_config
 
-        return load_config(text).store
+        return load_config(text, run_plugins=False).store
     if not Path(text, MARKER).exists() and Path(text, "store", MARKER).exists():
         return str(Path(text, "store"))
     with suppress(OSError, ValueError, KeyError, TypeError):

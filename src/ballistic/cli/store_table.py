@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ballistic.compute.amounts import spell_size
+from ballistic.sampling.observed import FUNCTION, LABEL
 from ballistic.store.catalog import Row
 from ballistic.store.labels import PARAMETERS
 
@@ -80,7 +81,7 @@ def _what(group: Sequence[Row]) -> dict[str, str]:
         model.append(f"gaps={group[0]['spacing']}")
     return {
         "model": " ".join(model),
-        "observable": group[0]["observable"],
+        "observable": _function(group[0]) or group[0]["observable"],
         "t_max": _span([row["t_max"] for row in group], "{:,.15g}".format),
     }
 
@@ -101,7 +102,17 @@ def _numbers(row: Row) -> dict[str, Any]:
         numbers = {name: tuple(row[name]) for name in ("velocities", "fractions")}
     else:
         numbers = {name: row[name] for name in PARAMETERS if row[name]} or {"p0": row["p0"]}
-    return numbers | ({"shape": row["shape"]} if row["shape"] else {}) | row["options"]
+    options = {k: one for k, one in row["options"].items() if not k.startswith((FUNCTION, LABEL))}
+    return numbers | ({"shape": row["shape"]} if row["shape"] else {}) | options
+
+
+def _function(row: Row) -> str | None:
+    """Name a user's observable, with enough of its digest to tell its versions apart."""
+    for key in row["options"]:
+        if key.startswith(FUNCTION):
+            name, _, digest = key.removeprefix(FUNCTION).rpartition("_")
+            return f"{name}@{digest[:6]}"
+    return None
 
 
 def _span(values: Sequence[Any], spell: Callable[[Any], str]) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import logging
 import pickle
 import threading
@@ -25,6 +24,7 @@ from ballistic.compute.routines import Answer
 from ballistic.compute.simulator import Simulator
 from ballistic.compute.tasks import Piece, missing_pieces
 from ballistic.errors import BallisticError
+from ballistic.plugins import dumps
 from ballistic.sampling import Request
 from ballistic.store import Store
 from ballistic.surroundings.code import fitting_software
@@ -53,11 +53,7 @@ class Fit(NamedTuple):
         return SECONDS_PER_FIT + SECONDS_PER_REPLICA * sum(r.replicas for r in self.requests)
 
     def pickled(self) -> bytes:
-        file = io.BytesIO()
-        pickler = pickle.Pickler(file, protocol=5)
-        pickler.fast = True  # or the bytes would tell which of the equal parts are one object
-        pickler.dump(self)
-        return file.getvalue()
+        return dumps(self, fast=True)
 
 
 class ClusterSource(FillingSource):
@@ -162,7 +158,7 @@ class ClusterSource(FillingSource):
             yield from answer.value
 
     def _begin(self, routine: Callable[[FillingSource], Any], seconds: float, store: Store) -> Call:
-        arguments = uuid.uuid4().hex, pickle.dumps(routine), store, fitting_software()
+        arguments = uuid.uuid4().hex, dumps(routine), store, fitting_software()
         return self._send(Call(self.share, partial(routines.advance, *arguments), seconds))
 
     def _again(self, call: Call, worker: str | None = None) -> Call:

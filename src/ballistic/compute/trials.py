@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 from bisect import bisect
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import asdict, replace
 from itertools import accumulate
 from typing import TYPE_CHECKING
@@ -114,7 +116,7 @@ def _try_in_time(points: Sequence[Point], seconds: float) -> tuple[list[Measurem
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
-            input=json.dumps([point.to_record() for point in points]).encode(),
+            input=pickle.dumps(points),
             capture_output=True,
             env=os.environ | ENVIRONMENT,
             timeout=seconds,
@@ -137,5 +139,7 @@ def _try_in_time(points: Sequence[Point], seconds: float) -> tuple[list[Measurem
 
 
 if __name__ == "__main__":
-    for _record in json.load(sys.stdin):
-        print(json.dumps(asdict(try_out(Point.from_record(_record)))), flush=True)
+    for _point in pickle.load(sys.stdin.buffer):
+        with redirect_stdout(sys.stderr):  # a user's observable may print
+            _found = try_out(_point)
+        print(json.dumps(asdict(_found)), flush=True)

@@ -10,14 +10,19 @@ from ballistic.compute.machine import Machine
 from ballistic.config.document import Node, parse_document
 from ballistic.config.messages import explain
 from ballistic.config.model import Config
+from ballistic.config.plugins import ReadPlugins, RunPlugins, with_functions
 from ballistic.config.text import read_text
 from ballistic.errors import InputError
+from ballistic.plugins import Plugin, using
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def load_config(path: str | os.PathLike[str]) -> Config:
+def load_config(path: str | os.PathLike[str], *, run_plugins: bool = True) -> Config:
     """Read a YAML or JSON config.
+
+    Without `run_plugins`, its plug-ins are read but not run. Studies that need them are then taken
+    on trust, and cannot be carried out.
 
     Raises
     ------
@@ -25,12 +30,25 @@ def load_config(path: str | os.PathLike[str]) -> Config:
         With the file, line, key, value and remedy of each fault.
     """
     root = _read(path)
-    return validated(Config, root.plain(), str(path), root)
+    return _config(root.plain(), str(path), root, run_plugins)
 
 
-def parse_config(mapping: Mapping[str, Any], origin: str = "config") -> Config:
+def parse_config(
+    mapping: Mapping[str, Any], origin: str = "config", *, run_plugins: bool = True
+) -> Config:
     """Check settings that are already in memory. Messages call them `origin`."""
-    return validated(Config, mapping, origin, None)
+    return _config(mapping, origin, None, run_plugins)
+
+
+def _config(data: Any, origin: str, root: Node | None, run_plugins: bool) -> Config:
+    plugins: tuple[Plugin, ...] = ()
+    if isinstance(data, Mapping) and "plugins" in data:
+        first = RunPlugins if run_plugins else ReadPlugins
+        plugins = validated(first, {"plugins": data["plugins"]}, origin, root).plugins
+        data = {**data, "plugins": plugins}
+    with using(plugins, run=run_plugins):
+        config = validated(Config, data, origin, root)
+    return config.model_copy(update=with_functions(plugins, config.studies))
 
 
 def load_machine(path: str | os.PathLike[str]) -> Machine:

@@ -18,11 +18,14 @@ from pydantic import (
 )
 
 from ballistic.compute.machine import Machine
+from ballistic.config.plugins import Plugins
 from ballistic.config.suggestions import choose_from, closest
 from ballistic.model.choices import respelt
+from ballistic.plugins import withheld
 from ballistic.store.backend import backend_for
 from ballistic.store.layout import BATCHES, MARKER, SET_ASIDE
 from ballistic.studies import Study, study_class, study_kinds
+from ballistic.studies.foreign import ForeignStudy
 from ballistic.studies.values import Integer, Settings
 
 MAX_STUDIES = 1000
@@ -105,6 +108,8 @@ def _read_study(value: Any) -> Study:
                 raise _refuse((key,), value[key], "this key is unknown; did you mean 'kind'?")
         raise ValueError(f"`kind` is missing; choose from {', '.join(kinds)}")
     if respelt(value["kind"], kinds) not in kinds:
+        if withheld():
+            return ForeignStudy.model_validate(dict(value))
         remedy = choose_from(str(value["kind"]), kinds)
         raise _refuse(("kind",), value["kind"], f"there is no such kind; {remedy}")
     return study_class(value["kind"]).model_validate(dict(value))
@@ -164,6 +169,7 @@ class Config(Settings):
     upstream: Locations = Field(
         (), description="Other stores to take replicas from. They are never written."
     )
+    plugins: Plugins = ()
     studies: Annotated[tuple[AnyStudy, ...], BeforeValidator(_check_study_list)] = Field(
         description="The studies, each with a `name`, a `kind` and that kind's settings."
     )

@@ -34,7 +34,7 @@ def config_schema() -> Schema:
     definitions["Study"] = {
         "type": "object",
         "required": ["name", "kind"],
-        "properties": {"kind": {"enum": list(kinds)}},
+        "properties": {"kind": {"type": "string", "examples": list(kinds)}},
         "allOf": [
             {
                 "if": {"required": ["kind"], "properties": {"kind": {"const": kind}}},
@@ -46,6 +46,9 @@ def config_schema() -> Schema:
     }
     root = definitions.pop("Config")
     del root["properties"]["store"]["default"]
+    # A plug-in may define any other kind.
+    ours = {"items": {"properties": {"kind": {"enum": list(kinds)}}}}
+    root |= {"if": {"required": ["plugins"]}, "else": {"properties": {"studies": ours}}}
     return {"$schema": DIALECT, **root, "$defs": definitions}
 
 

@@ -1,34 +1,23 @@
 """From a file, however an editor saved it, to text."""
 
-import codecs
 import os
 import re
 from pathlib import Path
 
 from ballistic.errors import InputError
 from ballistic.surroundings.failures import broken_link
+from ballistic.surroundings.text import decode
 
 MAX_FILE_BYTES = 2_000_000
 #: Stands for bytes that are not UTF-8. They do no harm in a comment.
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
-# The mark of UTF-32 LE starts with that of UTF-16 LE, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """Return a file's text with plain line ends and no byte-order mark."""
-    data = _read_bytes(path)
-    text = data.decode(_encoding(data), errors="replace")
-    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
-    # Files that have been joined keep a mark at the start of each part.
-    text = re.sub("(?m)^\ufeff+", "", text)
+    text = decode(_read_bytes(path))
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(
@@ -58,14 +47,3 @@ def _read_bytes(path: str | os.PathLike[str]) -> bytes:
             "write long lists as {from, to, count}, or split the file"
         )
     return data
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte of every ASCII character.
-    even, odd = data[::2].count(0), data[1::2].count(0)
-    if max(even, odd) > len(data) / 4 > min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"

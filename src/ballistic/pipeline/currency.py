@@ -80,7 +80,10 @@ def find_needs(config: Config, results: Path, *, force: bool = False) -> Needs:
 def analysis_recipe(config: Config, study: Study) -> Recipe:
     """Return what a study's datasets and estimates depend on. The machine plays no part."""
     settings = [study.model_dump(mode="json"), config.seed, str(config.store)]
-    return Recipe(digest(settings), source_digest(ANALYSIS_PACKAGES))
+    code = source_digest(ANALYSIS_PACKAGES)
+    if study.uses_plugins:
+        code = digest([code, *(plugin.digest for plugin in config.plugins)])
+    return Recipe(digest(settings), code)
 
 
 def figures_recipe() -> Recipe:

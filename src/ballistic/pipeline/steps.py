@@ -59,7 +59,7 @@ def analyse(campaign: Campaign, study: Study) -> Path:
             "points": points,
         }
         draft = swap.new_draft(Path(config.results, study.name))
-        write_result(draft, study, result, provenance, recipe)
+        write_result(draft, study, result, provenance, recipe, config.plugins)
     main = main_estimates(result.estimates)
     doubtful = sum(not estimate.cause.is_finding for estimate in main)
     reused = source.fits["reused"]

@@ -48,7 +48,7 @@ def study_folders(results: Path) -> dict[str, Path]:
     if is_study(results):
         return {results.resolve().name: results}
     if is_config(results):
-        config = load_config(results)
+        config = load_config(results, run_plugins=False)
         if own := _finished(Path(config.results), [study.name for study in config.studies]):
             return own
         raise InputError(f"no study of {results} has finished; run it first")

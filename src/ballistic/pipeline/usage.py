@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -17,6 +17,8 @@ from ballistic.pipeline.workflow import SNAPSHOT
 from ballistic.store import Store, StoreError
 from ballistic.store.shelf import Shelf
 from ballistic.studies import Study
+from ballistic.studies.foreign import ForeignStudy
+from ballistic.studies.kinds.observe import ObserveStudy
 from ballistic.studies.outputs.layout import STATE
 from ballistic.studies.outputs.reading import read_provenance
 
@@ -32,12 +34,14 @@ class Usage:
     running: dict[Path, datetime] = field(default_factory=dict)
     #: The searches whose stored steps end before they do.
     unfinished: list[str] = field(default_factory=list)
+    _by_config: set[tuple[str, str]] = field(default_factory=set)
 
     def add(self, path: Path) -> None:
         """Count a config, a results folder or one study's folder."""
         if is_config(path):
             config = load_config(path)
             self._add_studies(config, config.studies)
+            self._by_config.update((study.name, study.kind) for study in config.studies)
             self.add_if_running(Path(config.results))
             return
         has_run = (path / STATE / SNAPSHOT).is_file()
@@ -67,11 +71,22 @@ class Usage:
             return
         except ValueError:
             raise InputError(f"{results / STATE / SNAPSHOT} is damaged; give the config") from None
-        config = parse_config(settings, origin=os.fspath(results / STATE / SNAPSHOT))
-        pairs = zip(config.studies, settings["studies"], strict=True)
-        self._add_studies(
-            config, [s for s, own in pairs if [own, settings["seed"]] not in finished]
-        )
+        config = parse_config(settings, os.fspath(results / STATE / SNAPSHOT), run_plugins=False)
+        for study, own in zip(config.studies, settings["studies"], strict=True):
+            if [own, settings["seed"]] not in finished:
+                self._add_studies(config, self._without_running(study, config, results))
+
+    def _without_running(self, study: Study, config: Config, results: Path) -> list[Study]:
+        """Return studies that need all that one does, whose plug-ins have not been run."""
+        if isinstance(study, ObserveStudy):  # any of them may define its function
+            each = (replace(study.observable, plugin=plugin) for plugin in config.plugins)
+            return [study.model_copy(update={"observable": observable}) for observable in each]
+        if isinstance(study, ForeignStudy) and (study.name, study.kind) not in self._by_config:
+            raise InputError(
+                f"{study.name} in {results} has not finished, and only its plug-in knows what it "
+                "needs; name its config first, which runs that"
+            )
+        return [study]
 
     def _add_studies(self, config: Config, studies: Iterable[Study]) -> None:
         others = []

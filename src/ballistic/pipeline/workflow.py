@@ -41,6 +41,7 @@ RULES = {
     "bullets": "find_critical_speed",
     "collisions": "count_collisions",
     "correlations": "correlate_survivors",
+    "observe": "average_observable",
     "phase-diagram": "map_phase_diagram",
     "mean-field": "solve_mean_field",
     "spacetime": "trace_world_lines",
@@ -49,6 +50,7 @@ _HANDED_ON = "ballistic-checked-config.json"
 _OVERRIDES = ("seed", "results", "store")
 _FROM_THE_COMMAND = ("start", "force", "receipts", "cores")
 _RECORDS = Path(".snakemake")
+_NO_NAME = re.compile(r"\W")
 _YEAR_2200 = 7.26e9
 
 
@@ -78,7 +80,7 @@ def load_run_config(path: str | Path, machine: str | Path | None = None) -> Conf
 def analysis_rules(config: Config) -> dict[str, str]:
     """Name the rule for each kind: ours, and those of a user's own that the config has."""
     own = dict.fromkeys(study.kind for study in config.studies if study.kind not in RULES)
-    return RULES | {k: f"analyse_{k.replace('-', '_')}_{n}" for n, k in enumerate(own, start=1)}
+    return RULES | {k: f"analyse_{_NO_NAME.sub('_', k)}_{n}" for n, k in enumerate(own, start=1)}
 
 
 class Run:

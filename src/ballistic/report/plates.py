@@ -1,7 +1,7 @@
 """Draw a study's figures and save each as PNG and PDF."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike
@@ -20,9 +20,9 @@ from PIL import Image
 from ballistic.report.fonts import quick_fonts
 from ballistic.report.images import PNG_DPI, compact_png
 from ballistic.report.species import SUBSCRIPTS, plot_concentrations
-from ballistic.report.style import JOURNAL, panels, shared_legend
+from ballistic.report.style import JOURNAL, Plate, panels, shared_legend
 from ballistic.report.ticks import kept_ticks
-from ballistic.studies import Study, StudyResult
+from ballistic.studies import Study, StudyResult, kinds
 from ballistic.studies.averaging import SHOWN_SEED
 from ballistic.studies.model_settings import ModelSettings
 
@@ -51,7 +51,6 @@ def save_plates(
     """
     target = Path(folder)
     target.mkdir(parents=True, exist_ok=True)
-    module = import_module(f"ballistic.report.figures.{study.kind.replace('-', '_')}")
     saved: list[dict[str, Any]] = []
     note = ""
     if isinstance(study, ModelSettings) and not study.is_plain():
@@ -59,12 +58,23 @@ def save_plates(
     for seed in {data.attrs.get(SHOWN_SEED) for data in result.datasets.values()} - {None}:
         note += f" The runs shown are those of seed {seed}; the estimates pool all seeds."
     with _journal_style():
-        for plate in module.draw(study, result):
+        for plate in _plates(study, result):
             for suffix, content in _files(plate.figure).items():
                 (target / f"{plate.name}.{suffix}").write_bytes(content)
             spots = {"spots": [panel.record() for panel in plate.spots]} if plate.spots else {}
             saved.append({"name": plate.name, "caption": plate.caption + note, **spots})
     return saved
+
+
+def _plates(study: Study, result: StudyResult) -> Iterable[Plate]:
+    """A plug-in's kind draws with its method `draw`, or else as the kind that it extends."""
+    if draw := getattr(study, "draw", None):
+        return draw(result)
+    for base in type(study).__mro__:
+        if base.__module__.startswith(f"{kinds.__name__}."):
+            module = base.__module__.split(".")[3]
+            return import_module(f"ballistic.report.figures.{module}").draw(study, result)
+    return ()
 
 
 def warm_up() -> None:

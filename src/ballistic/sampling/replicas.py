@@ -42,6 +42,7 @@ class Sampler(Protocol):
     One with compiled code also has a method ``known_counts``: see `ballistic.sampling.proof`.
     One that needs much memory, or has long replicas, may help `ballistic.compute.costs` with the
     methods ``memory`` and ``smaller``.
+    One whose arrays are not known beforehand stacks its samples itself, in a method ``join``.
     One that takes variants names them in ``serves``, as `model.support.departures` does.
     """
 
@@ -184,6 +185,10 @@ def as_counts(
     from ballistic.sampling.dataset import Dataset
 
     sampler, stop = sampler_for(point.observable), start + len(samples)
+    attrs = {"particles_per_replica": sampler.particles(point)}
+    if join := getattr(sampler, "join", None):
+        joined = join(point, samples).assign_coords(replica=np.arange(start, stop))
+        return Dataset.of(joined.assign_attrs(attrs))
     labels = {name: np.asarray(values) for name, values in sampler.coords(point).items()}
     return Dataset(
         {
@@ -191,5 +196,5 @@ def as_counts(
             for name, dims in sampler.dims.items()
         },
         coords={"replica": np.arange(start, stop), **labels},
-        attrs={"particles_per_replica": sampler.particles(point)},
+        attrs=attrs,
     )

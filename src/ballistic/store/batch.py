@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ballistic.model import Point
 
 REPLICA = "replica"
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,8 +107,6 @@ class Batch:
 
     def agrees_with(self, other: Batch, within: range | None = None) -> bool:
         """Tell whether the labels, and the replicas that both hold, are the same."""
-        import numpy as np
-
         runs = (self.name.replicas, other.name.replicas, within or self.name.replicas)
         start = max(run.start for run in runs)
         stop = max(start, min(run.stop for run in runs))
@@ -115,10 +114,19 @@ class Batch:
         return (
             self.header.particles_per_replica == other.header.particles_per_replica
             and ours.keys() == theirs.keys()
-            and all(
-                np.array_equal(ours[key].values, theirs[key].values, equal_nan=True) for key in ours
-            )
+            and all(_same(ours[key], theirs[key]) for key in ours)
         )
+
+
+def _same(ours: Array, theirs: Array) -> bool:
+    """Counts and labels must be equal. The last digits of a user's sums may vary with the CPU."""
+    import numpy as np
+
+    one, other = ours.values, theirs.values
+    if one.shape != other.shape or one.dtype.kind != "f" or REPLICA not in ours.dims:
+        return np.array_equal(one, other, equal_nan=True)
+    noise = ROUNDING * np.abs(one[np.isfinite(one)]).max(initial=0)
+    return np.allclose(one, other, rtol=0, atol=noise, equal_nan=True)
 
 
 def newer_format(what: str, version: int) -> NewerFormat:
@@ -134,7 +142,7 @@ def cover(batches: Iterable[Batch]) -> list[Batch]:
     for batch in sorted(batches, key=lambda batch: (batch.name.start, -batch.name.stop)):
         # The last one chosen starts no later and reaches furthest, so it spans every overlap.
         if chosen and not batch.agrees_with(chosen[-1]):
-            raise _conflict(chosen[-1].name, batch.name)
+            raise _conflict(chosen[-1], batch)
         if not chosen or batch.name.stop > chosen[-1].name.stop:
             chosen.append(batch)
     return chosen
@@ -161,12 +169,21 @@ def join(batches: Sequence[Batch], stop: int | None = None) -> xr.Dataset:
     return Dataset(variables, attrs={"particles_per_replica": particles, "batches": used})
 
 
-def _conflict(first: BatchName, second: BatchName) -> Conflict:
+def _conflict(one: Batch, other: Batch) -> Conflict:
+    first, second = one.name, other.name
     shared = range(second.start, min(first.stop, second.stop))
     subject = f"replicas {spell_runs([shared])}" if shared else "their labels"
+    remedy = "`ballistic store verify STORE --recompute --set-aside` finds the wrong one"
+    if one.header.point.get("observable") == "observed":
+        if not one.agrees_with(other, within=range(second.start, second.start)):
+            subject = "their keys, shapes or labels"
+        remedy = (
+            "An observable must return the same keys and shapes for every replica, and the same "
+            "values for the same survivors; mend it"
+        )
     return Conflict(
         f"batches {first.id} and {second.id} conflict: both are intact, but they differ in "
-        f"{subject}. `ballistic store verify STORE --recompute --set-aside` finds the wrong one"
+        f"{subject}. {remedy}"
     )
 
 

@@ -144,10 +144,12 @@ def _is_among(host: str, patterns: Sequence[str]) -> bool:
 def _can_sample(batch: Batch) -> bool:
     try:
         point = Point.from_record(batch.header.point)
-        version = sampler_for(point.observable).version
+        sampler = sampler_for(point.observable)
     except (BallisticError, KeyError, TypeError):
         return False
-    return version == point.sampler_version and point.id == batch.name.point
+    if getattr(sampler, "needs_plugin", False):
+        return False
+    return sampler.version == point.sampler_version and point.id == batch.name.point
 
 
 def _draw(names: Sequence[BatchName], count: int) -> Iterator[tuple[BatchName, list[int]]]:

@@ -12,9 +12,11 @@ from pydantic import Field
 
 from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.text import describe, with_plain_text
+from ballistic.plugins import Observable
 from ballistic.sampling import Request, sample_replicas
 from ballistic.studies.grid import ModelGrid
 from ballistic.studies.values import Settings, StudyName
+from ballistic.surroundings.blame import PLUGIN_PREFIX
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,6 +105,12 @@ class Study(Settings):
         super().__init_subclass__(**options)
         if "run" in vars(cls):
             cls.run = _with_coordinates(cls.run)  # type: ignore[method-assign]
+
+    @property
+    def uses_plugins(self) -> bool:
+        """Whether the result depends on a user's code."""
+        is_theirs = type(self).__module__.startswith(PLUGIN_PREFIX)
+        return is_theirs or any(isinstance(value, Observable) for _, value in self)
 
     @abstractmethod
     def dataset_names(self) -> tuple[str, ...]:

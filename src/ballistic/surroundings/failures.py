@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ballistic.errors import BallisticError
+from ballistic.surroundings.blame import blame
 
 _MEMORY = "memory ran out; allow more (ulimit -v, or the job's request), or lower --cores"
 _PROCESSES = (
@@ -49,7 +50,7 @@ def explain(error: BaseException) -> str | None:
             if re.search(symptom, str(cause)):
                 return remedy
         cause = cause.__cause__ or cause.__context__
-    return str(error) if isinstance(error, OSError) else None
+    return blame(error) or (str(error) if isinstance(error, OSError) else None)
 
 
 def broken_link(path: object) -> str | None:

@@ -17,6 +17,8 @@ from ballistic.studies.outputs.manifest import (
 ESTIMATES = "estimates.csv"
 PROVENANCE = "provenance.json"
 FIGURES = "figures.json"
+#: The code of the plug-ins that a study has used, if any.
+PLUGINS = "plugins.json"
 #: Beside the studies: the lock and logs.
 STATE = ".ballistic"
 # Before there were manifests, a study had lists of its files, and stamps.

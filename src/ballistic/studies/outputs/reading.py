@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ballistic.errors import BallisticError
+from ballistic.errors import BallisticError, InputError
+from ballistic.plugins import using
 from ballistic.studies import study_class
 from ballistic.studies.base import Estimate, Study, StudyResult
+from ballistic.studies.foreign import ForeignStudy
 from ballistic.studies.outputs.datasets import decode
 from ballistic.studies.outputs.layout import ESTIMATES, FIGURES, PROVENANCE
 from ballistic.studies.outputs.manifest import (
@@ -76,7 +78,8 @@ class Contents:
             provenance = json.loads(self.files[PROVENANCE])
             study = _study(provenance)
         datasets = {}
-        for key in study.dataset_names():
+        found = (name.partition(".zarr/")[0] for name in self.files if ".zarr/" in name)
+        for key in dict.fromkeys(found) if type(study) is ForeignStudy else study.dataset_names():
             group = f"{key}.zarr/"
             inside = {
                 n.removeprefix(group): c for n, c in self.files.items() if n.startswith(group)
@@ -170,7 +173,14 @@ def _unlisted_result(folder: Path) -> dict[str, bytes]:
 
 
 def _study(record: Mapping[str, Any]) -> Study:
-    return study_class(record["study"]["kind"]).model_validate(record["study"])
+    try:
+        kind = study_class(record["study"]["kind"])
+    except InputError:
+        if "plugins" not in record:
+            raise
+        kind = ForeignStudy
+    with using((), run=False):
+        return kind.model_validate(record["study"])
 
 
 @contextmanager

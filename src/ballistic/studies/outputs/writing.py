@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ballistic.plugins import Plugin
 from ballistic.studies.base import Study, StudyResult
 from ballistic.studies.outputs.datasets import encode
-from ballistic.studies.outputs.layout import ESTIMATES, FIGURES, PROVENANCE, figure_files
+from ballistic.studies.outputs.layout import ESTIMATES, FIGURES, PLUGINS, PROVENANCE, figure_files
 from ballistic.studies.outputs.manifest import (
     ANALYSIS,
     DRAWING,
@@ -32,15 +33,21 @@ def write_result(
     result: StudyResult,
     provenance: Mapping[str, Any],
     recipe: Recipe | None = None,
+    plugins: Sequence[Plugin] = (),
 ) -> None:
     """Write a result. `provenance` gains the study's settings and a checksum of its estimates."""
     table = table_text(result.estimates)
     settings = study.model_dump(mode="json")
     record = {"study": settings, "estimates_sha256": checksum(table), **provenance}
     folder.mkdir(parents=True, exist_ok=True)
+    names = [ESTIMATES, PROVENANCE]
+    if plugins and study.uses_plugins:
+        shared = [plugin.without_paths() for plugin in plugins]
+        record["plugins"] = [{"name": plugin.name, "digest": plugin.digest} for plugin in shared]
+        write_json(folder / PLUGINS, [plugin.to_record() for plugin in shared])
+        names.append(PLUGINS)
     replace_file(folder / ESTIMATES, table)
     write_json(folder / PROVENANCE, record)
-    names = [ESTIMATES, PROVENANCE]
     text = json_text(record)  # as text, the record survives a user's conversion to netCDF
     for key, dataset in result.datasets.items():
         shutil.rmtree(folder / f"{key}.zarr", ignore_errors=True)
