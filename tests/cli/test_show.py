@@ -4,9 +4,11 @@ import math
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,6 +16,9 @@ import ballistic
 from ballistic.analysis.notation import concise
 from ballistic.cli import main
 from ballistic.errors import InputError
+from ballistic.studies import Estimate, InProcess, StudyResult, study_class
+from ballistic.studies.exact_answers import find_answers
+from ballistic.studies.outputs import write_result
 
 SWEEP = """w,quantity,value,error,status
 1.000001,alpha_fast,0.35748,0.00152,ok
@@ -41,12 +46,55 @@ def show(capsys):
 
 
 def test_the_table_gives_errors_in_brackets_and_remedies_only_for_doubts(show):
-    lines = {" ".join(line.split()) for line in show().splitlines()}
+    lines = {" ".join(line.split()) for line in show("--all").splitlines()}
     assert {"1.000001 alpha_fast 0.3575(15) ok", "0.5 alpha_slow - saturates"} <= lines
     assert "raise particles" in show()
-    assert "amplitude" in show()
-    assert "amplitude" not in show("--main")
+    assert "amplitude" in show("--all")
+    assert "amplitude" not in show() + show("--main") + show("--main", "--format", "csv")
     assert "my_é" not in show("results/z")
+
+
+def test_a_sweep_says_who_wins_beside_the_exact_answers_and_each_doubt_once(show):
+    study = study_class("curves")(name="s", p0=[0.1, 0.25, 0.6], particles=1, t_max=200)
+    result = study.run(InProcess(), 1)
+    times = iter(["4.0e+04", "2.0e+05", "9.0e+04", "1.0e+03"])
+    rows = [
+        replace(row, status=f"rivals still decay alike: so raise t_max to {next(times)}")
+        if row.quantity.startswith("alpha") and row.parameters["p0"] < 0.5
+        else row
+        for row in result.estimates
+    ]
+    write_result(Path("results/s"), study, replace(result, estimates=rows), {})
+    text = show("results/s")
+    lines = [" ".join(line.split()) for line in text.splitlines()]
+    assert re.fullmatch(r"s: (fast|stationary) wins at 1 of 3 points.* undecided", lines[0])
+    assert lines[2].endswith("[fast] ? [1] ? [1/2]")
+    assert lines[3] == "0.25 undecided [tie] ? [2/3] ? [2/3]"
+    assert lines[4].startswith("0.6 stationary [stationary] saturates")
+    assert lines[4].endswith(f"[{(2 * 0.6**0.5 - 1) ** 2:.6g}]")
+    assert text.count("raise t_max to") == 1
+    assert "alike, for 4 values at p0=0.1 and p0=0.25: raise t_max to 2.0e+05" in text
+
+
+@pytest.mark.parametrize(
+    ("model", "winner", "exact"),
+    [
+        ({"p_plus": 0.3}, "fast_left", {}),
+        ({"p0": 0}, "fast", {"alpha_fast": 1 / 2}),
+        ({"p0": 0.1, "p_plus": 0.45}, "tie", {"alpha_fast_left": 1 / 2, "alpha_stationary": 1}),
+        ({"p0": 0.2, "spacing": "uniform"}, "fast", {"c0_final": 0}),
+        ({"p0": 0.2, "coalescence": {"b": 0.9}}, "stationary", {}),
+        ({"p0": 0.2, "p_plus": 0.3}, None, {}),
+        ({"p1": 0.2, "epsilon": 0.5}, None, {}),
+    ],
+)
+def test_exact_answers_are_given_only_where_they_are_known(model, winner, exact):
+    study = study_class("curves")(name="s", **model)
+    rows = [Estimate(name, 0, 1, parameters=study.grid()[0].parameters) for name in exact]
+    rows += [Estimate("alpha_fast", 0, 1, parameters=study.grid()[0].parameters)] * (not exact)
+    answers = find_answers(study, StudyResult(rows, {"fits": xr.Dataset({"winner": "some"})}))
+    assert [one.exact for one in answers.winners] == [winner]
+    assert {row.quantity: answers.exact(row) for row in rows} == (exact or {"alpha_fast": None})
 
 
 def test_csv_json_and_pandas_keep_every_digit(show):
@@ -65,6 +113,7 @@ def test_latex_escapes_text_and_sets_numbers(show):
     text = show("--format", "latex")
     for part in r"my\_é", "$0.3575(15)$", r"$-3.313(20)\times10^{-6}$", r"\&b\%\#\$", "(U+2192)":
         assert part in text
+    assert r"$\alpha_{\mathrm{slow}}$" in text
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no LaTeX")

@@ -22,6 +22,7 @@ def hide(bench, monkeypatch):
             threads=1,
             expected=1,
             waiting_reason=None,
+            compiling=False,
             submit=lambda work, ended: ended(pickle.loads(pickle.dumps(work))(), None),
             **dict.fromkeys(("tend", "rest", "close"), lambda *_: None),
         )

@@ -7,9 +7,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import numba
 import pytest
 
 from ballistic.compute import compiling
+from ballistic.compute.dispatch import Dispatch
 
 WORKER = """
 import sys
@@ -63,3 +65,19 @@ def test_threads_that_start_together_install_one_turnstile_with_finite_patience(
             turnstile.on_start(None)
             turnstile.on_end(None)
     assert sum(naps) == pytest.approx(compiling.PATIENCE_SECONDS, abs=1)
+
+
+def test_the_head_hears_when_a_worker_compiles():
+    heard = []
+    client = SimpleNamespace(subscribe_topic=lambda topic, handler: heard.append(handler))
+    dispatch, seen = Dispatch(SimpleNamespace(client=client)), []
+
+    def log_event(topic, news):
+        heard[0]((0.0, news))
+        seen.append(dispatch.compiling)
+
+    herald = compiling._Herald(SimpleNamespace(address="here", log_event=log_event))
+    with numba.core.event.install_listener("numba:compile", herald):
+        function = numba.njit(lambda x: x + 1)
+        assert (function(1), function(2)) == (2, 3)
+    assert seen == [True, False]

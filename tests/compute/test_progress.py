@@ -2,6 +2,7 @@ import io
 import logging
 import math
 
+from ballistic.cli.logs import logging_to
 from ballistic.compute import progress
 from ballistic.compute.costs import Costs, Measurement
 from ballistic.compute.progress import Progress, Standing
@@ -57,3 +58,27 @@ def test_a_log_gets_plain_lines_and_a_search_goes_by_the_measured_pace(monkeypat
 def test_a_search_without_a_value_says_so():
     lost = [str(Standing("p0", math.nan, math.nan, 1e-3, done)) for done in (False, True)]
     assert lost == ["p0 is being bracketed", "p0 was not found"]
+
+
+def test_compiling_is_announced_once_and_a_short_run_promises_no_time_meanwhile(
+    monkeypatch, caplog
+):
+    monkeypatch.setattr(progress, "LINE_SECONDS", 1e-9)
+    meter = Progress("sweep", Costs())
+    with caplog.at_level(logging.INFO):
+        for seconds in 0.2, 0.2, 7200:
+            meter.show(2, seconds, compiling=True)
+    assert caplog.messages == [
+        progress.COMPILING_NOTICE,
+        *["compiling"] * 2,
+        "0%, 2 workers, roughly 1:00:00 left, compiling",
+    ]
+
+
+def test_a_warning_that_every_study_meets_is_shown_once_and_logged_for_each(tmp_path, capsys):
+    with logging_to("run"):
+        for name in "ab":
+            with logging_to(name, tmp_path / name, nested=True):
+                logging.getLogger("ballistic.any").warning("the disk is slow")
+    assert capsys.readouterr().err == "a: the disk is slow\n"
+    assert "b: the disk is slow" in (tmp_path / "b").read_text()

@@ -81,7 +81,9 @@ def test_a_run_gives_curves_estimates_figures_and_a_report(finished):
     assert finished.output.startswith("simulate: simulating 3.15e+06 particles: about ")
     assert finished.output.count("simulated 24 replicas") == 1
     main = main_estimates(read_output(folder).result.estimates)
-    assert all(concise(row.value, row.error) in finished.output for row in main if row.error > 0)
+    for row in (row for row in main if row.error > 0):
+        assert (concise(row.value, row.error) in finished.output) == (row.status == "ok")
+    assert "sweep-é: the winner is undecided (exact: tie)" in finished.output
     assert "\r" not in finished.output
 
 

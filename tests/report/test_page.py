@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from ballistic.analysis.fitting.status import TOO_SHORT
 from ballistic.errors import BallisticError
 from ballistic.report import page as page_module
 from ballistic.report.claims import Claim, Evidence, Quoted, Standing, Topic
@@ -12,7 +13,9 @@ from ballistic.report.figures import curves as curve_figures
 from ballistic.report.images import embed
 from ballistic.report.page import read_verdicts, write_report
 from ballistic.report.plates import save_plates
+from ballistic.report.summary import card_rows
 from ballistic.studies import Estimate, InProcess, study_class
+from ballistic.studies.answers import Answers
 from ballistic.studies.outputs import StudyOutput
 
 MARKUP = '</script><b id="bold">{{ 1 + 1 }} & "quoted"</b>'
@@ -101,13 +104,14 @@ def test_a_missing_figure_is_named_and_the_old_report_stays(report, sweep_output
 def test_answers_lead_and_claims_say_which_value_was_judged(report, sweep_output, visit, one_claim):
     page = visit(report(sweep_output(name="étude", **GRID)))
     sections = page.locator("main section").evaluate_all("all => all.map(one => one.id)")
-    assert sections == ["answers", "claims", "study-étude"]
+    assert sections == ["summary", "answers", "claims", "study-étude"]
     assert page.locator(".answers .value").first.inner_text() == "0.00 ± 0.10"
     assert page.locator("#answers img").evaluate("image => image.naturalWidth") == 2040
-    assert page.locator("#answers img").bounding_box()["y"] < 300
+    assert page.locator("#answers img").bounding_box()["y"] < 400
     cells = page.locator(".finding td").all_inner_texts()
     assert cells[1:4] == ["0.5", "0", "0.00 ± 0.10"]
     assert re.fullmatch(r"disagrees\s+on the paper’s figure; on the exact value: agrees", cells[4])
+    assert page.locator(".tally").bounding_box()["y"] < page.locator(".summary").bounding_box()["y"]
     page.locator(".finding a").click()
     assert page.locator(":target .estimates").is_visible()
 
@@ -135,6 +139,50 @@ def test_a_program_reads_the_verdicts_and_only_claims_are_tallied(
     ]
     assert [read[0][key] for key in ("study", "quantity", "value")] == ["sweep", "toy", 0]
     assert "disagrees: 1<" in path.read_text(encoding="utf-8")
+
+
+def own_study(sweep_output, name):
+    """Return a study of which one value is precise, one in doubt, and one far from exact."""
+    rows = [
+        Estimate("alpha_critical", 0.7 + k / 1e3, 0.01, "ok", {"epsilon": k}) for k in range(20)
+    ]
+    rows[7] = Estimate("alpha_critical", 0.75025, 0.00029, "ok", {"epsilon": 7})
+    rows[9] = Estimate("alpha_critical", 0.9, 1e-6, TOO_SHORT, {"epsilon": 9})
+    rows += [Estimate("p0_critical", 0.3, 0.01), Estimate("exact_p0_critical", 0.25, 0)]
+    output = sweep_output(name=name, p0=0.1)
+    return replace(output, result=replace(output.result, estimates=rows))
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_first_screen_has_the_main_numbers_and_what_would_mend_a_doubt(
+    report, sweep_output, visit, one_claim, width
+):
+    outputs = own_study(sweep_output, "mine"), own_study(sweep_output, "b"), sweep_output(p0=0.1)
+    page = visit(report(*outputs), width)
+    line = page.locator("#summary-mine")
+    assert line.bounding_box()["y"] + line.bounding_box()["height"] < 500
+    text = " ".join(line.inner_text().split())
+    for part in (
+        "α = 0.75025 ± 0.00029 at ε = 7; 0.7 to 0.75 over 19 points",
+        "0.300 ± 0.010 exact: 1/4",
+        "too few octaves of decay for α at ε = 9: raise t_max",
+        "misses the exact value by 5.0 error bars",
+    ):
+        assert part in text
+    # Most of these studies are the user's own, so the paper comes after them.
+    assert page.locator(".tally").bounding_box()["y"] > line.bounding_box()["y"]
+    assert cut_off(page) == []
+    line.get_by_role("link").click()
+    assert page.locator(":target").get_attribute("id") == "answer-mine"
+
+
+def test_a_card_of_many_points_has_the_most_precise_one():
+    rows = [
+        Estimate(quantity, k, 1 + abs(k - 3), parameters={"epsilon": k})
+        for k in range(9)
+        for quantity in ("p1_critical", "alpha_critical", "crossover_exponent")
+    ]
+    assert card_rows(Answers(rows)) == rows[:3] + rows[9:12] + rows[-3:]
 
 
 def cut_off(page):
@@ -176,8 +224,10 @@ def mapped(tmp_path_factory):
 
 
 @pytest.mark.parametrize("width", [1280, 400])
-def test_a_sweep_opens_with_its_phases_and_a_click_shows_a_point(report, mapped, visit, width):
+def test_a_sweeps_card_has_its_phases_and_a_click_shows_a_point(report, mapped, visit, width):
     page = visit(report(mapped), width)
+    assert "stationary wins at" in page.locator(".summary .winners").inner_text()
+    page.locator(".summary a").click()
     first = page.locator(".cells").first.bounding_box()
     assert first["y"] + first["height"] < 800
     assert page.locator(".cells button").count() == 18

@@ -49,7 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
         os.execve(sys.executable, command, {**os.environ, "PYTHONUTF8": "1"})
     with forgiving_streams() as lost_output, plain_settings():
-        args = build_parser().parse_args(argv)
+        try:
+            args = build_parser().parse_args(argv)
+        except KeyboardInterrupt:
+            return INTERRUPTED
         status = _handle(args)
         if lost_output and args.prints_its_result:
             return _fail(f"the output could not be written: {explain(lost_output[0])}")

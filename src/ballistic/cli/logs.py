@@ -22,11 +22,15 @@ _step: ContextVar[tuple[str | None, logging.Handler | None]] = ContextVar(
 
 
 class _Router(logging.Handler):
-    """Writes above the progress bar, and leaves out the lines that the bar replaces."""
+    """Writes above the progress bar, and leaves out the lines that the bar replaces.
+
+    A warning that several studies meet is shown once. Each one's log has it.
+    """
 
     def __init__(self, label: str, file: logging.Handler | None) -> None:
         super().__init__()
         self._label, self._file = label, file
+        self._warnings: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         label, file = _step.get()
@@ -34,8 +38,10 @@ class _Router(logging.Handler):
         if file := file or self._file:
             file.handle(record)
         line = f"{vars(record)['label']}: {record.getMessage()}"
-        if record.levelno < logging.INFO:
+        if record.levelno < logging.INFO or record.getMessage() in self._warnings:
             return
+        if record.levelno >= logging.WARNING:
+            self._warnings.add(record.getMessage())
         if not sys.stderr.isatty():
             print(f"{line}\n", end="", file=sys.stderr, flush=True)
         elif not getattr(record, "repeats_bar", False):

@@ -60,7 +60,8 @@ def _describe(found: dict[str, Any], seeds: Sequence[int]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-    yield "\nTimes and sizes are estimates, for simulating and storing; fits come on top."
+    yield "\nTimes and sizes are estimates, for simulating and storing. On top come fits, figures,"
+    yield "a few seconds to start, and up to a minute to compile on a machine's first run."
     yield "The total counts a shared point once."
     if found["doubt"]:
         yield f"? The plan cannot know this time, and shows a guess: {found['doubt']}."

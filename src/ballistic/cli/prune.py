@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from ballistic.cli.store_table import model_lines, printable
+from ballistic.cli.store_table import model_lines
 from ballistic.compute.amounts import spell_count, spell_size
 from ballistic.errors import InputError
 from ballistic.pipeline.usage import Usage
@@ -17,6 +17,7 @@ from ballistic.store.models import by_model
 from ballistic.store.provenance import this_user
 from ballistic.store.pruning import Unused, find_unused, remove
 from ballistic.store.shelf import Shelf
+from ballistic.surroundings.terminal import printable
 
 
 def prune(location: str, keep: Sequence[Path], args: argparse.Namespace) -> int:

@@ -96,14 +96,15 @@ def _describe(config: Config, needs: Needs) -> Iterator[str]:
 
 def _conclude(results: Path, names: list[str]) -> None:
     from ballistic.pipeline.currency import REPORT
-    from ballistic.pipeline.tables import read_tables, summary
+    from ballistic.pipeline.summary import KEY, summary
+    from ballistic.studies.outputs.reading import read_answers
 
-    print(summary(read_tables({name: results / name for name in names})), end="\n\n")
+    print(summary({name: read_answers(results / name) for name in names}), KEY, sep="\n\n")
     for name in names:
         if (picture := results / name / "map.png").exists():
             print(f"The map of {name} is {picture}")
     folder = "" if results == Path("results") else f" {shlex.quote(str(results))}"
-    print(f"`ballistic show{folder}` prints every estimate.")
+    print(f"`ballistic show{folder} --all` prints every estimate, with its status.")
     print(f"The results are up to date; open {results / REPORT}")
 
 

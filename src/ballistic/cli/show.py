@@ -6,7 +6,7 @@ from typing import Any
 
 
 def register(commands: Any) -> None:
-    summary = "print the estimates of a run"
+    summary = "print the answers of a run, or all its estimates"
     parser = commands.add_parser("show", help=summary, description=summary)
     parser.add_argument(
         "results",
@@ -22,18 +22,28 @@ def register(commands: Any) -> None:
         default="table",
         help="default: table",
     )
-    parser.add_argument(
-        "--main", action="store_true", help="only the main estimates, as at the end of a run"
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument(
+        "--all", action="store_true", help="every estimate with its status, as the other formats do"
     )
+    which.add_argument("--main", action="store_true", help="only the main estimates, in any format")
     parser.set_defaults(handler=_show)
 
 
 def _show(args: argparse.Namespace) -> int:
-    from ballistic.pipeline.tables import FORMATS, read_tables, study_folders
+    from ballistic.pipeline import latex, summary, tables
     from ballistic.studies.headlines import main_estimates
+    from ballistic.studies.outputs.reading import read_answers
 
-    tables = read_tables(study_folders(args.results))
+    folders = tables.study_folders(args.results)
+    if args.format == "table" and not args.all:
+        answers = {name: read_answers(folder) for name, folder in folders.items()}
+        print(summary.summary(answers, most=None), summary.KEY, sep="\n\n")
+        print("Add --all for every estimate, with its status.")
+        return 0
+    found = tables.read_tables(folders)
     if args.main:
-        tables = {name: main_estimates(rows) for name, rows in tables.items()}
-    print(FORMATS[args.format](tables))
+        found = {name: main_estimates(rows) for name, rows in found.items()}
+    formats = {"table": tables.as_text, "csv": tables.as_csv, "json": tables.as_json}
+    print(formats.get(args.format, latex.as_latex)(found))
     return 0

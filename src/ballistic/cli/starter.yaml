@@ -1,6 +1,6 @@
 # ballistic plan config.yaml    shows the cost
-# ballistic run config.yaml     prints the main estimates, and writes results/report.html
-# ballistic show                prints every estimate
+# ballistic run config.yaml     prints the answers, and writes results/report.html
+# ballistic show --all          prints every estimate
 # Edit and run again as often as you like: only missing replicas are simulated.
 
 seed: 1                 # another seed gives independent replicas

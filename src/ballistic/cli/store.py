@@ -10,6 +10,7 @@ from typing import Any
 
 from ballistic.compute.amounts import spell_count, spell_size
 from ballistic.errors import InputError
+from ballistic.surroundings.terminal import printable
 
 DEFAULT_STORE = "results/store"
 DEFAULT_RECOMPUTE = 8
@@ -131,7 +132,7 @@ def _locate(text: str) -> str:
 
 
 def _list(args: argparse.Namespace) -> int:
-    from ballistic.cli.store_table import model_lines, point_lines, printable, rounded
+    from ballistic.cli.store_table import model_lines, point_lines, rounded
     from ballistic.store.catalog import catalog
     from ballistic.store.models import ADDED, by_model, select
     from ballistic.store.shelf import Shelf
@@ -194,7 +195,6 @@ def _prune(args: argparse.Namespace) -> int:
 
 
 def _verify(args: argparse.Namespace) -> int:
-    from ballistic.cli.store_table import printable
     from ballistic.store.verify import verify
 
     every_batch = args.every_batch or bool(args.host)
@@ -233,7 +233,6 @@ def _verify(args: argparse.Namespace) -> int:
 
 
 def _merge(args: argparse.Namespace) -> int:
-    from ballistic.cli.store_table import printable
     from ballistic.store.merge import merge
 
     merged = merge([_locate(source) for source in args.sources], _locate(args.destination))

@@ -9,6 +9,7 @@ from ballistic.compute.amounts import spell_size
 from ballistic.sampling.observed import FUNCTION, LABEL
 from ballistic.store.catalog import Row
 from ballistic.store.labels import PARAMETERS
+from ballistic.surroundings.terminal import columned, printable
 
 # Beyond this, the models that have the same parameters share a line. A search leaves hundreds.
 MOST_LINES = 40
@@ -55,14 +56,7 @@ def _aligned(rows: Sequence[Mapping[str, str]]) -> Iterator[str]:
     for first, *others in (map(printable, row.values()) for row in rows):
         start, *rest = textwrap.wrap(first, MODEL_WIDTH, subsequent_indent="  ") or [""]
         lines += [[start, *others], *([part, *[""] * len(others)] for part in rest)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        yield "  ".join(map(str.ljust, line, widths)).rstrip()
-
-
-def printable(text: str) -> str:
-    """Keep what others wrote into a store from steering the terminal."""
-    return text if text.isprintable() else repr(text)[1:-1]
+    return columned(lines)
 
 
 def rounded(count: float) -> str:

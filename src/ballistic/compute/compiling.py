@@ -2,13 +2,16 @@
 
 import fcntl
 import os
+import sys
 import threading
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from numba.core import event
 
+from ballistic.compute.orders import COMPILING
 from ballistic.kernels.cache import cache_folder
 
 # All the waiting that one process will ever do. The holder may be suspended, and compiling twice
@@ -54,6 +57,28 @@ class _Turnstile(event.Listener):
                 self._patience = 0
 
 
+class _Herald(event.Listener):
+    """Tells the head when this worker compiles, which loading from the cache is not."""
+
+    def __init__(self, worker: Any) -> None:
+        self._worker = worker
+        self._depth = 0
+
+    def on_start(self, _: event.Event) -> None:
+        self._depth += 1
+        self._tell(self._depth == 1)
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth = max(0, self._depth - 1)
+        self._tell(self._depth == 0)
+
+    def _tell(self, is_news: bool) -> None:
+        if is_news:
+            self._worker.log_event(
+                COMPILING, {"busy": bool(self._depth), "at": self._worker.address}
+            )
+
+
 def lock_path() -> Path | None:
     """Return the lock of the workers that share a cache. Without one, waiting gains nothing."""
     folder = cache_folder()
@@ -62,7 +87,12 @@ def lock_path() -> Path | None:
 
 def take_turns() -> None:
     """Make this process take turns in compiling with the other workers that share its cache."""
-    if _installed.acquire(blocking=False) and (path := lock_path()):
+    if not _installed.acquire(blocking=False):
+        return
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # this is no worker
+            event.register("numba:compile", _Herald(distributed.get_worker()))
+    if path := lock_path():
         with suppress(OSError):
             descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
             event.register("numba:compiler_lock", _Turnstile(descriptor))

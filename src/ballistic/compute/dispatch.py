@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from distributed import Future, KilledWorker
 
 from ballistic.compute.clusters import Cluster
-from ballistic.compute.orders import NoWorker, WorkerGone
+from ballistic.compute.orders import COMPILING, NoWorker, WorkerGone
 from ballistic.errors import BallisticError, PluginError
 from ballistic.surroundings.failures import explain
 
@@ -20,6 +22,7 @@ DEFAULT_WAIT_MINUTES = 5
 # which a firewall may forbid. We conclude that once the first answer is this much later than a
 # frozen worker would explain.
 FIRST_ANSWER_SECONDS = 15
+LONGEST_COMPILING_SECONDS = 120
 _RESUME = "finished batches are stored, so running again resumes"
 
 Ended = Callable[[Any, Exception | None], None]
@@ -36,6 +39,16 @@ class Dispatch:
         self._pinned: dict[Future, str] = {}
         self._last_worker: float | None = None
         self._answers_arrive: bool | None = None
+        #: Since when each worker that compiles has done so.
+        self._compiling: dict[str, float] = {}
+        with suppress(OSError):  # `tend` will tell of a lost scheduler
+            cluster.client.subscribe_topic(COMPILING, self._hear)
+
+    @property
+    def compiling(self) -> bool:
+        """Whether a worker is compiling. One that has died meanwhile never says that it is done."""
+        since = time.monotonic() - LONGEST_COMPILING_SECONDS
+        return any(start > since for start in list(self._compiling.values()))
 
     @property
     def waiting_reason(self) -> str | None:
@@ -94,6 +107,10 @@ class Dispatch:
                 future.release()
         finally:
             self._cluster.close()
+
+    def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
+        news = event[1]
+        self._compiling[news["at"]] = time.monotonic() if news["busy"] else -math.inf
 
     def _end_orphans(self) -> None:
         """Dask would keep a task for ever whose one worker has left."""

@@ -9,6 +9,8 @@ from ballistic.errors import BallisticError
 
 # A search's rounds come one after another, so it must not be left to run alone at the end.
 URGENCY = 4
+#: The topic of Dask's events under which workers say that they compile.
+COMPILING = "ballistic-compiling"
 
 
 class NoWorker(BallisticError):

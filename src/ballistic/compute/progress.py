@@ -19,6 +19,11 @@ LINE_SECONDS = 15
 MOST_SEARCH_LINES = 12
 # Typical of a search to a tolerance of 10⁻³.
 SEARCH_SECONDS = 3
+COMPILING_SECONDS = 60
+COMPILING_NOTICE = (
+    "compiling the simulation for this machine, which can take a minute and is not in the times "
+    "shown; later runs reuse the code"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +67,7 @@ class Progress:
         self._standings: dict[str, Sequence[Standing]] = {}
         self._to_come: dict[str, float] = {}
         self._lines: list[tqdm] = []
+        self._has_compiled = False
 
     def advance(self, pieces: Sequence[Piece], seconds: float) -> None:
         """Count a task that took this long."""
@@ -85,6 +91,7 @@ class Progress:
         *,
         fits: int = 0,
         reason: str | None = None,
+        compiling: bool = False,
     ) -> None:
         """Redraw, and log a line when one is due.
 
@@ -95,6 +102,13 @@ class Progress:
         if workers and self._started is None:
             self._started = now  # time in a queue says nothing about the rate
         done, status = self._status(workers, seconds, fits, reason)
+        if compiling:
+            if not self._has_compiled:
+                log.info(COMPILING_NOTICE)
+            self._has_compiled = True
+            # How long that takes is not known, so only a long run's time left is still true.
+            brief = (seconds or 0) < COMPILING_SECONDS * workers
+            done, status = (None, "compiling") if brief else (done, f"{status}, compiling")
         if self.studies[1] > 1:
             status += f", {self.studies[0]} of {self.studies[1]} studies done"
         if sys.stderr.isatty():
@@ -111,8 +125,10 @@ class Progress:
         self._draw([])
         if self._replicas:
             log.info(
-                "simulated %s replicas in %.1f s (%.3g particles/s)",
-                *(f"{self._replicas:,}", self._elapsed(), self._particles / self._elapsed()),
+                "simulated %s replicas in %.1f s (%s)",
+                *(f"{self._replicas:,}", self._elapsed()),
+                f"{self._particles / self._elapsed():.3g} particles/s"
+                + ", compiling included" * self._has_compiled,
             )
         self._seconds_taken, self._replicas, self._particles, self._started = 0.0, 0, 0, None
 
@@ -129,6 +145,8 @@ class Progress:
         if self._particles:
             status += f", {self._particles / self._elapsed():.3g} particles/s"
         left = (seconds or 0) + to_come
+        if not self._seconds_taken and left < workers * LINE_SECONDS:
+            return None, f"starting on {status}"  # that takes about as long as the work itself
         clock = tqdm.format_interval(max(1, math.ceil(left / workers)))
         status += f", {'roughly ' if to_come or not self._seconds_taken else ''}{clock} left"
         return self._seconds_taken / max(self._seconds_taken + left, 1e-9), status

@@ -253,6 +253,7 @@ class Simulator:
             seconds - spent if replicas else None,
             fits=len(calls),
             reason=dispatch.waiting_reason,
+            compiling=dispatch.compiling,
         )
 
     def _longest_task(self, share: Share, workers: int) -> float:

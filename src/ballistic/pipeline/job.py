@@ -5,7 +5,6 @@ It is run by its path and imports next to nothing, so that it starts at once.
 
 import json
 import os
-import signal
 import socket
 import sys
 
@@ -30,8 +29,6 @@ def _ask(request: bytes) -> int:
 
 
 if __name__ == "__main__":
-    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
     _step, _study, _log = sys.argv[1:]
     _log = os.path.abspath(_log)  # noqa: PTH100
     try:

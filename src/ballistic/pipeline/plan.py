@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -41,6 +42,7 @@ SECONDS_PER_COUNT = 15e-9
 NOTABLE_EXCESS = 1.5
 # The points of a study that are looked up with other seeds.
 MOST_COMPARED = 200
+_LIMITS = ("particle_budget", "core_hours_at_budget")
 
 
 class _NotStored(BaseException):
@@ -113,22 +115,27 @@ def announce(found: dict[str, Any]) -> Iterator[str]:
             f"simulating {found['particles_missing']:.3g} particles: about "
             f"{spell_duration(3600 * found['core_hours'])} of core time"
             f"{', at a first guess,' if found['doubt'] else ''} and "
-            f"{spell_size(found['bytes'])} in the store"
+            f"{spell_size(found['bytes'])} in the store; starting, fitting and drawing come on top"
         )
     yield from remarks(found)
 
 
 def remarks(found: dict[str, Any]) -> Iterator[str]:
     """Say which studies cost more than they seem to ask for, and which may ask for more."""
+    alike = defaultdict(list)
     for study in found["studies"]:
-        if study["excess"]:
-            yield f"{study['name']} {study['excess']}."
-        if study["more_may_follow"]:
-            budget, hours = study["particle_budget"], study["core_hours_at_budget"]
-            limit = f", up to {budget:.3g} particles" if budget else ""
-            if hours is not None:
-                limit += f" (about {spell_duration(3600 * hours)} of core time)"
-            yield f"{study['name']} is a search: more may follow{limit}."
+        alike[study["excess"]].append(study["name"])
+    for excess, names in alike.items():
+        if excess:
+            yield f"{'each of ' * (len(names) > 1)}{', '.join(names)} {excess}."
+    if searches := [study for study in found["studies"] if study["more_may_follow"]]:
+        budgets, hours = ([one[key] for one in searches] for key in _LIMITS)
+        limit = f", up to {sum(budgets):.3g} particles" if all(budgets) else ""
+        if None not in hours:
+            limit += f" (about {spell_duration(3600 * sum(hours))} of core time)"
+        which = ", ".join(study["name"] for study in searches)
+        verb = "are searches" if len(searches) > 1 else "is a search"
+        yield f"{which} {verb}: more may follow{limit}."
 
 
 def _excess(study: Study, requests: Sequence[Request]) -> str | None:

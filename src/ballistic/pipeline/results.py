@@ -10,8 +10,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ballistic.pipeline import tables
-from ballistic.studies.headlines import main_estimates
+from ballistic.pipeline import summary, tables
 from ballistic.studies.outputs import PROVENANCE
 from ballistic.studies.outputs.reading import Contents, read_contents
 
@@ -76,7 +75,8 @@ class StudyResults:
 
     def __init__(self, name: str, folder: Path) -> None:
         contents = read_contents(folder)
-        self._rows = contents.estimates()
+        self._answers = contents.answers()
+        self._rows = self._answers.rows
         self.name = name
         self.folder = folder.absolute()
         self.estimates = _frame({name: self._rows}).drop(columns="study")
@@ -97,7 +97,7 @@ class StudyResults:
         return [*super().__dir__(), *self.datasets]
 
     def __repr__(self) -> str:
-        return f"{tables.summary({self.name: self._rows})}\n  {self._contents()}"
+        return f"{summary.summary({self.name: self._answers})}\n  {self._contents()}"
 
     def _repr_html_(self) -> str:
         return self._html(self.figures.values())
@@ -107,14 +107,18 @@ class StudyResults:
         return "; ".join(f"{key}: {', '.join(names) or 'none'}" for key, names in parts.items())
 
     def _html(self, figures: Iterable[Figure]) -> str:
-        main = main_estimates(self._rows)
-        heading, *body = tables.cells(main[: tables.SUMMARY_ROWS])
-        rows = [_row("th", heading), *(_row("td", line) for line in body)]
-        return (
-            f"<h4>{escape(self.name)}</h4><table>{''.join(rows)}</table>"
-            f"<p>{len(body):,} of {len(self._rows):,} estimates; {escape(self._contents())}</p>"
-            + "".join(figure._html() for figure in figures)
-        )
+        parts = [f"<h4>{escape(self.name)}</h4><p>{escape(self._answers.tally())}</p>"]
+        for heading, *body in summary.tables(self._answers):
+            rows = [_row("th", heading), *(_row("td", x) for x in body[: summary.SCREEN_LINES])]
+            parts.append(f"<table>{''.join(rows)}</table>")
+            if (more := len(body) - summary.SCREEN_LINES) > 0:
+                parts.append(f"<p>and {more:,} more</p>")
+        notes = [
+            *summary.remarks(self._answers),
+            f"{len(self._rows):,} estimates; {self._contents()}",
+        ]
+        parts += (f"<p>{escape(note)}</p>" for note in notes)
+        return "".join([*parts, *(figure._html() for figure in figures)])
 
 
 class Results(Mapping[str, StudyResults]):
@@ -129,8 +133,7 @@ class Results(Mapping[str, StudyResults]):
 
     def __init__(self, folders: Mapping[str, Path]) -> None:
         self._studies = {name: StudyResults(name, folder) for name, folder in folders.items()}
-        self._tables = {name: study._rows for name, study in self._studies.items()}
-        self.estimates = _frame(self._tables)
+        self.estimates = _frame({name: study._rows for name, study in self._studies.items()})
 
     def __getitem__(self, name: str) -> StudyResults:
         if name not in self._studies:
@@ -144,7 +147,7 @@ class Results(Mapping[str, StudyResults]):
         return len(self._studies)
 
     def __repr__(self) -> str:
-        return tables.summary(self._tables)
+        return summary.summary({name: study._answers for name, study in self.items()})
 
     def _repr_html_(self) -> str:
         return "".join(study._html([*study.figures.values()][:1]) for study in self.values())

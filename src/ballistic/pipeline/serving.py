@@ -21,6 +21,8 @@ from ballistic.pipeline.receipts import Receipts
 
 _REQUEST_BYTES = 1 << 16
 _REQUEST_SECONDS = 60
+# The run stops its server. Ctrl-C itself would catch some process starting, with a traceback.
+_DEAF_TO_CTRL_C = ("/bin/sh", "-c", 'trap "" INT; exec "$@"', "sh")
 
 _servers: list["_Server"] = []
 
@@ -76,8 +78,9 @@ class _Server:
     def start(self, python: str, environment: Mapping[str, str]) -> None:
         # Once ours is closed, jobs are refused if the server dies, and do not wait for ever.
         with self._listener:
+            socket_id = str(self._listener.fileno())
             self._process = subprocess.Popen(
-                [python, "-P", "-m", "ballistic", "step", "--socket", str(self._listener.fileno())],
+                [*_DEAF_TO_CTRL_C, python, "-P", "-m", "ballistic", "step", "--socket", socket_id],
                 stdin=subprocess.DEVNULL,
                 cwd=environment["BALLISTIC_START"],
                 env={**environment, "PYTHONPATH": environment["BALLISTIC_PATH"]},

@@ -4,40 +4,25 @@ import csv
 import io
 import json
 import math
-import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ballistic.analysis.fitting.status import OK, Status
+from ballistic.analysis.fitting.status import Status
 from ballistic.analysis.notation import concise
 from ballistic.config import load_config
 from ballistic.errors import InputError
 from ballistic.pipeline.workflow import SNAPSHOT
 from ballistic.studies import Estimate
-from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs.layout import STATE, holds_datasets
 from ballistic.studies.outputs.reading import read_table
 from ballistic.studies.outputs.swap import is_study, names_aside
 from ballistic.studies.outputs.table import COLUMNS, parameter_names
 from ballistic.surroundings.failures import broken_link
+from ballistic.surroundings.terminal import columned
 
 Tables = Mapping[str, Sequence[Estimate]]
-
-SUMMARY_ROWS = 16
-# A tabular cannot break across pages.
-LATEX_ROWS = 40
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "#$%&_{}"},
-    **{sign: f"${sign}$" for sign in "<>|*[]"},
-    **{"\\": r"$\backslash$", "^": r"\^{}", "~": r"\~{}", "−": "$-$", "∞": r"$\infty$"},
-}
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
-_LATEX |= {
-    letter: f"$\\{name}$" for letter, name in zip("αβγδεζηθικλμνξ", _GREEK.split(), strict=True)
-}
 
 
 def study_folders(results: Path) -> dict[str, Path]:
@@ -112,7 +97,7 @@ def cells(rows: Sequence[Estimate]) -> list[list[str]]:
         [*names, "quantity", "value", "status"],
         *(
             [
-                *(_parameter(row.parameters.get(name, "")) for name in names),
+                *(spell_parameter(row.parameters.get(name, "")) for name in names),
                 row.quantity,
                 "-" if math.isnan(row.value) else concise(row.value, row.error),
                 # A finding needs no remedy.
@@ -124,19 +109,7 @@ def cells(rows: Sequence[Estimate]) -> list[list[str]]:
 
 
 def as_text(tables: Tables) -> str:
-    return "\n\n".join("\n".join([name, *_aligned(rows)]) for name, rows in tables.items())
-
-
-def summary(tables: Tables) -> str:
-    """Return the main estimates of each study, as many as fit on a screen."""
-    parts = []
-    for name, rows in tables.items():
-        main = main_estimates(rows)
-        lines = [name, *_aligned(main[:SUMMARY_ROWS])]
-        if len(main) > SUMMARY_ROWS:
-            lines.append(f"  and {len(main) - SUMMARY_ROWS:,} more")
-        parts.append("\n".join(lines))
-    return "\n\n".join(parts)
+    return "\n\n".join("\n".join([name, *aligned(cells(rows))]) for name, rows in tables.items())
 
 
 def as_csv(tables: Tables) -> str:
@@ -156,53 +129,10 @@ def as_json(tables: Tables) -> str:
     return json.dumps(rows, indent=2)
 
 
-def as_latex(tables: Tables) -> str:
-    """Return tabulars that need no package."""
-    return "\n\n".join(
-        "\n".join(_tabular(name, rows[start : start + LATEX_ROWS]))
-        for name, rows in tables.items()
-        for start in range(0, len(rows), LATEX_ROWS)
-    )
-
-
-FORMATS = {"table": as_text, "latex": as_latex, "csv": as_csv, "json": as_json}
-
-
-def _parameter(value: float | str) -> str:
+def spell_parameter(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.15g}"
 
 
-def _aligned(rows: Sequence[Estimate]) -> list[str]:
-    # What somebody else wrote into a table must not steer the terminal.
-    lines = [[c if c.isprintable() else repr(c)[1:-1] for c in line] for line in cells(rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return [("  " + "  ".join(map(str.ljust, line, widths))).rstrip() for line in lines]
-
-
-def _tabular(name: str, rows: Sequence[Estimate]) -> Iterator[str]:
-    heading, *body = cells(rows)
-    yield rf"\begin{{tabular}}{{{'l' * len(heading)}}}"
-    yield rf"\multicolumn{{{len(heading)}}}{{l}}{{\textbf{{{_latex_text(name)}}}}} \\ \hline"
-    yield " & ".join(map(_latex_text, heading)) + r" \\ \hline"
-    for *line, status in body:
-        remark = "" if status == OK else _latex_text(Status(status).headline)
-        yield " & ".join([*map(_latex_cell, line), remark]) + r" \\"
-    yield r"\hline"
-    yield r"\end{tabular}"
-
-
-def _latex_cell(text: str) -> str:
-    if number := re.fullmatch(r"(-?\d[\d.]*(?:\([\d.]+\))?)(?:e([-+]?\d+))?", text):
-        return f"${number[1]}" + (rf"\times10^{{{int(number[2])}}}$" if number[2] else "$")
-    return "--" if text == "-" else _latex_text(text)
-
-
-def _latex_text(text: str) -> str:
-    return "".join(_LATEX.get(sign) or _latex_letter(sign) for sign in text)
-
-
-def _latex_letter(sign: str) -> str:
-    """Keep what LaTeX's default fonts can set, and give the number of any other character."""
-    base = unicodedata.normalize("NFD", sign)[0]
-    known = base.isascii() and base.isprintable() and ord(sign) < 0x100
-    return sign if known else f"(U+{ord(sign):04X})"
+def aligned(lines: Sequence[Sequence[str]]) -> list[str]:
+    """Return the lines of a table, indented."""
+    return [f"  {line}" for line in columned(lines)]

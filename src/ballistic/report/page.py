@@ -19,6 +19,7 @@ from ballistic.report.claims import Finding, Standing, Verdict, all_findings
 from ballistic.report.images import embed
 from ballistic.report.picker import picker_data, sweep_axes
 from ballistic.report.sections import describe_study, figure_path
+from ballistic.report.summary import exact_text, which
 from ballistic.report.typeset import symbol, typeset
 from ballistic.studies.outputs import StudyOutput
 from ballistic.studies.outputs.manifest import read_file, replace_file
@@ -33,7 +34,7 @@ VERDICTS = re.compile(r'<script type="application/json" id="verdicts">(.*?)</scr
 def write_report(
     outputs: Sequence[StudyOutput], path: str | PathLike[str], *, unfinished: Sequence[str] = ()
 ) -> None:
-    """Write the report of some studies: their answers, the paper's claims, then each in full.
+    """Write the report of some studies: a summary, their answers, the claims, then each in full.
 
     Parameters
     ----------
@@ -65,7 +66,8 @@ def read_verdicts(path: str | PathLike[str]) -> list[dict[str, Any]]:
 
 def _render(outputs: Sequence[StudyOutput], unfinished: Sequence[str] = ()) -> str:
     findings = all_findings(outputs)
-    tally = Counter(one.verdict for one in findings if one.claim.standing is Standing.CLAIM)
+    claims = [one for one in findings if one.claim.standing is Standing.CLAIM]
+    tally = Counter(one.verdict for one in claims)
     pngs = {
         (path := figure_path(output, figure)): output.pictures.get(path.stem) or read_file(path)
         for output in outputs
@@ -76,6 +78,7 @@ def _render(outputs: Sequence[StudyOutput], unfinished: Sequence[str] = ()) -> s
         tables={standing.value: _tables(findings, standing) for standing in Standing},
         records=[_record(finding) for finding in findings],
         tally={verdict: tally[verdict] for verdict in Verdict},
+        about_the_paper=len({one.row.output.study.name for one in claims}) > len(outputs) / 2,
         sections=[
             describe_study(output, images, picker)
             for output, picker in zip(outputs, _pickers(outputs), strict=True)
@@ -145,6 +148,8 @@ def _template() -> jinja2.Template:
         count="{:,}".format,
         typeset=typeset,
         symbol=symbol,
+        exact_text=exact_text,
+        which=which,
     )
     return environment.from_string(_asset("report.html.jinja"))
 

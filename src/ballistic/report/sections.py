@@ -1,20 +1,20 @@
 """What the report says of one study, cut to a size that does not grow with its grid."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ballistic.report.images import Embedded
-from ballistic.report.layout import spread
 from ballistic.report.numbers import SYMBOLS, plain
+from ballistic.report.summary import Headline, card_rows, main_numbers
 from ballistic.studies import Estimate, Study
-from ballistic.studies.headlines import main_estimates
+from ballistic.studies.answers import Answers
+from ballistic.studies.exact_answers import find_answers
 from ballistic.studies.outputs import StudyOutput
 
 MOST_ESTIMATES = 200
-MOST_ANSWERS = 9
 MOST_POINTS = 12
 MOST_LISTED = 40
 # A study opens with the first of these that it has, or else with its first figure.
@@ -28,7 +28,10 @@ class Section:
     study: Study
     #: The figure and the estimates with which the page opens. `figures` holds the others.
     main_figure: tuple[Embedded, Mapping[str, Any]] | None
-    answers: list[Estimate]
+    answers: Answers
+    card: list[Estimate]
+    #: What the summary says of it.
+    headlines: list[Headline]
     figures: list[tuple[Embedded, Mapping[str, Any]]]
     picker: dict[str, Any] | None
     columns: dict[str, str]
@@ -54,10 +57,13 @@ def describe_study(
     figures = [(images[figure_path(output, figure)], figure) for figure in output.figures]
     main = next((one for one in figures if one[1]["name"] in MAIN_FIGURES), None)
     main = main or next(iter(figures), None)
+    answers = find_answers(output.study, output.result)
     return Section(
         study=output.study,
         main_figure=main,
-        answers=_answers(output.result.estimates),
+        answers=answers,
+        card=card_rows(answers),
+        headlines=main_numbers(answers),
         figures=[one for one in figures if one is not main],
         picker=picker,
         columns={name: SYMBOLS.get(name, name) for row in estimates for name in row.parameters},
@@ -68,15 +74,6 @@ def describe_study(
         points=points[:MOST_POINTS],
         point_count=len(points),
     )
-
-
-def _answers(estimates: Sequence[Estimate]) -> list[Estimate]:
-    """Return the main estimates. Of many, keep those of the whole study, or of its first kind."""
-    main = main_estimates(estimates)
-    if len(main) > MOST_ANSWERS:
-        overall = [row for row in main if not row.parameters]
-        main = overall or [row for row in main if row.quantity == main[0].quantity]
-    return [main[index] for index in spread(len(main), MOST_ANSWERS)]
 
 
 def _settings(study: Study) -> str:

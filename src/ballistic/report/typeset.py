@@ -4,6 +4,8 @@ import re
 
 from markupsafe import Markup, escape
 
+from ballistic.report.numbers import SYMBOLS
+
 _LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+−")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789−")
 _FRACTIONS = {"½": "1/2", "⅓": "1/3", "⅔": "2/3"}
@@ -13,15 +15,20 @@ _PIECES = re.compile(
     | \^\((?P<power>[^()]*)\) | \^(?P<sign>[½⅓⅔α-ω]|\d+)
     | (?P<raised>[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+) | (?P<lowered>[₀-₉₊₋]+|(?<=\bc)±|(?<=\bp)[01]\b)
     | (?<=(?<![A-Za-z_])[A-Za-zα-ω])_(?P<index>[A-Za-z]+)(?![A-Za-z_])
-    | (?P<variable>[α-ω] | (?<![A-Za-z_’'.])[cdfjkmnptvwxDFRS](?![A-Za-z’']))
+    | _\{(?P<words>[^{}]*)\}
+    | (?P<variable>[α-ω] | (?<![A-Za-z_’'.])[cdfjkmnptvwxDFRS](?![A-Za-z’']) | A(?=_\{))
     """,
     re.VERBOSE,
 )
+_GROUP = (
+    r"(?:stationary|slow|fast|impurity|speed_[\d.]+|v=-?[\d.]+|[A-Z][A-Za-z\d]*)(?:_left|_right)?"
+)
 _QUANTITIES = {
-    r"p([01])_critical": r"p\1*",
-    r"alpha(?:_critical|_triple)?": "α",
-    r"alpha_(stationary|slow|fast|impurity)": r"α_\1",
-    "alpha_total": "α",
+    r"alpha(?:_critical|_triple|_total)?": "α",
+    rf"alpha_({_GROUP})": r"α_{\1}",
+    rf"amplitude_({_GROUP})": r"A_{\1}",
+    rf"final_({_GROUP})": r"c_{\1}(∞)",
+    rf"ratio_({_GROUP})_to_({_GROUP})": r"c_{\1}/c_{\2}",
     "beta_speed": "β",
     "alpha_plus_beta": "α + β",
     "crossover_exponent": "ν",
@@ -29,7 +36,11 @@ _QUANTITIES = {
     "fractal_dimension": "D",
     "c0_final": "c₀(∞)",
     "mean_lifetime": "⟨t⟩",
+    "critical_speed": "v*",
 }
+# These endings, and a leading "exact", qualify the symbol of the rest.
+_QUALIFIED = re.compile(r"(.*)_(window|boxes|gaps|front|first|second|heuristic)|(exact)_(.*)")
+_PARAMETERS = SYMBOLS | {"w": "w", "time": "t"}
 
 
 def typeset(text: str) -> Markup:
@@ -52,6 +63,8 @@ def _piece(found: re.Match[str]) -> Markup:
         return Markup("<sup>{}</sup>").format(
             typeset(_FRACTIONS.get(text, text.translate(_RAISED)))
         )
+    if kind == "words":
+        return Markup("<sub>{}</sub>").format(text)
     if kind in ("lowered", "index"):
         return Markup("<sub>{}</sub>").format(typeset(text.translate(_LOWERED)))
     return Markup("<var>{}</var>" if kind == "variable" else "<b>{}</b>").format(text)
@@ -60,10 +73,21 @@ def _piece(found: re.Match[str]) -> Markup:
 def symbol(quantity: str) -> str:
     """Return the usual symbol of an estimate for `typeset`, or "" if it has none.
 
-    >>> symbol("p1_critical"), symbol("alpha_fast"), symbol("log_power")
-    ('p1*', 'α_fast', '')
+    >>> symbol("p1_critical"), symbol("alpha_fast_left_window"), symbol("log_power")
+    ('p₁*', 'α_{fast left} (window)', '')
     """
     for pattern, written in _QUANTITIES.items():
         if found := re.fullmatch(pattern, quantity):
-            return found.expand(written)
+            return re.sub(r"_(?!\{)", " ", found.expand(written))
+    name, _, ending = quantity.rpartition("_")
+    if ending in ("critical", "triple", "heuristic") and name in _PARAMETERS:
+        return _PARAMETERS[name] + ("* (heuristic)" if ending == "heuristic" else "*")
+    if found := _QUALIFIED.fullmatch(quantity):
+        inner = symbol(found[1] or found[4])
+        return inner and f"{inner} ({found[2] or found[3]})"
     return ""
+
+
+def parameter_symbol(name: str) -> str:
+    """Return the symbol of a parameter, or "" if it has none."""
+    return _PARAMETERS.get(name, "")

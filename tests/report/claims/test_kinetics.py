@@ -93,13 +93,13 @@ def test_two_balanced_velocities_are_recognised_in_any_spelling(output):
         (0.6, FASTER, SATURATES, AGREES),
         (0.4, SATURATES, FASTER, AGREES),
         (0.6, 0.5, 0.5, DISAGREES),
-        (0.5001, 0.5, 0.5, UNDECIDED),
+        (0.5001, 0.5, 0.5, None),
         (0.6, TOO_SHORT, TOO_SHORT, UNDECIDED),
     ],
 )
 def test_unbalanced_velocities(p_plus, left, right, verdict):
     output = curves({"p_plus": p_plus}, alpha_fast_left=left, alpha_fast_right=right)
-    assert verdicts(output) == [(Topic.TWO_VELOCITIES, verdict)] * 2
+    assert verdicts(output) == ([(Topic.TWO_VELOCITIES, verdict)] * 2 if verdict else [])
 
 
 def test_the_ratio_is_judged_at_the_papers_times_and_its_limit_is_ours():
@@ -120,7 +120,7 @@ def test_the_papers_precision_is_used():
 def test_a_run_inside_the_crossover_cannot_refute_the_final_law():
     near = curves({"p0": 0.249}, alpha_stationary=0.67, alpha_fast=0.66)
     far = curves({"p0": 0.1}, alpha_stationary=1.0, alpha_fast=0.5)
-    assert verdicts(near) == [(Topic.BELOW, UNDECIDED)] * 2
+    assert verdicts(near) == []
     assert verdicts(near, far) == [(Topic.BELOW, AGREES)] * 2
 
 

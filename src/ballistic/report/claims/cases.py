@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
-from ballistic.analysis.fitting.status import OK, TOO_FEW, Cause, Status
+from ballistic.analysis.fitting.status import OK, TOO_FEW
 from ballistic.model import Mixture
 from ballistic.model.times import paper_window
 from ballistic.report.claims.evidence import Evidence, Row, by_point
@@ -13,9 +13,6 @@ from ballistic.studies.kinds.curves import CurvesStudy
 
 # A long-time law is judged only this many crossover times into a run.
 CROSSOVER_TIMES = 10
-IN_CROSSOVER = Status(
-    "too near the transition for this t_max: raise it, or move further away", Cause.CROSSOVER
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,15 +38,18 @@ class Case:
         """Whether it has this many velocities, in mirror pairs that were pooled."""
         return len(self.velocities) == count and len(self.groups) < count
 
-    def alpha(self, group: int, *, crossover_rate: float = float("inf")) -> Row:
-        """Return a group's decay exponent, untrusted if the run ended before the crossover.
+    def alpha(self, group: int) -> Row:
+        """Return a group's decay exponent."""
+        return self.rows[f"alpha_{self.groups[group]}"]
 
-        Whether a run is long enough follows from its parameters, never from its outcome.
+    def final_alpha(self, group: int, crossover_rate: float) -> list[Row]:
+        """Return that row, unless it is the exponent of a run that ended before the crossover.
+
+        Such a run does not bear on the final law. That follows from its parameters, never from
+        its value. Its status stays its own, so the report doubts nothing that the table trusts.
         """
-        row = self.rows[f"alpha_{self.groups[group]}"]
-        if row.trusted and self.study.t_max * crossover_rate < CROSSOVER_TIMES:
-            return replace(row, status=IN_CROSSOVER)
-        return row
+        row = self.alpha(group)
+        return [] if row.trusted and self.study.t_max * crossover_rate < CROSSOVER_TIMES else [row]
 
     def ratio_in_papers_window(self) -> Row | None:
         """Return the mean of c±/c₀ over the paper's times, or None if the run ends before them.

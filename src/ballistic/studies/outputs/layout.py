@@ -19,6 +19,8 @@ PROVENANCE = "provenance.json"
 FIGURES = "figures.json"
 #: The code of the plug-ins that a study has used, if any.
 PLUGINS = "plugins.json"
+#: The winners and exact values, so that printing them needs no dataset and no theory.
+ANSWERS = "answers.json"
 #: Beside the studies: the lock and logs.
 STATE = ".ballistic"
 # Before there were manifests, a study had lists of its files, and stamps.

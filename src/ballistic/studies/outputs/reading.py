@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,11 @@ from typing import Any
 from ballistic.errors import BallisticError, InputError
 from ballistic.plugins import using
 from ballistic.studies import study_class
+from ballistic.studies.answers import Answers
 from ballistic.studies.base import Estimate, Study, StudyResult
 from ballistic.studies.foreign import ForeignStudy
 from ballistic.studies.outputs.datasets import decode
-from ballistic.studies.outputs.layout import ESTIMATES, FIGURES, PROVENANCE
+from ballistic.studies.outputs.layout import ANSWERS, ESTIMATES, FIGURES, PROVENANCE
 from ballistic.studies.outputs.manifest import (
     MANIFEST,
     DamagedResult,
@@ -63,6 +64,19 @@ class Contents:
     def estimates(self) -> list[Estimate]:
         return parse_table(self.files[ESTIMATES], self.folder / ESTIMATES)
 
+    def answers(self) -> Answers:
+        rows = self.estimates()
+        if ANSWERS in self.files:
+            with _blaming(self.folder / ANSWERS):
+                return Answers.from_record(rows, json.loads(self.files[ANSWERS]))
+        if PROVENANCE in self.files:  # an earlier release has written it
+            from ballistic.studies.exact_answers import find_answers
+
+            with suppress(DamagedResult):
+                output = read_output(self.folder)
+                return find_answers(output.study, output.result)
+        return Answers(rows)
+
     def figures(self) -> list[dict[str, Any]]:
         with _blaming(self.folder / FIGURES):
             return json.loads(self.files.get(FIGURES, b"[]"))
@@ -109,6 +123,12 @@ def read_contents(folder: Path) -> Contents:
 def read_table(folder: Path) -> list[Estimate]:
     """Read only the estimates of a result."""
     return _read(folder, lambda name: name == ESTIMATES, _unlisted_table).estimates()
+
+
+def read_answers(folder: Path) -> Answers:
+    """Read only the estimates of a result, with its winners and exact values."""
+    wanted = {ESTIMATES, ANSWERS, PROVENANCE}
+    return _read(folder, wanted.__contains__, _unlisted_table).answers()
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:

@@ -9,7 +9,14 @@ from typing import Any
 from ballistic.plugins import Plugin
 from ballistic.studies.base import Study, StudyResult
 from ballistic.studies.outputs.datasets import encode
-from ballistic.studies.outputs.layout import ESTIMATES, FIGURES, PLUGINS, PROVENANCE, figure_files
+from ballistic.studies.outputs.layout import (
+    ANSWERS,
+    ESTIMATES,
+    FIGURES,
+    PLUGINS,
+    PROVENANCE,
+    figure_files,
+)
 from ballistic.studies.outputs.manifest import (
     ANALYSIS,
     DRAWING,
@@ -36,11 +43,13 @@ def write_result(
     plugins: Sequence[Plugin] = (),
 ) -> None:
     """Write a result. `provenance` gains the study's settings and a checksum of its estimates."""
+    from ballistic.studies.exact_answers import find_answers
+
     table = table_text(result.estimates)
     settings = study.model_dump(mode="json")
     record = {"study": settings, "estimates_sha256": checksum(table), **provenance}
     folder.mkdir(parents=True, exist_ok=True)
-    names = [ESTIMATES, PROVENANCE]
+    names = [ESTIMATES, PROVENANCE, ANSWERS]
     if plugins and study.uses_plugins:
         shared = [plugin.without_paths() for plugin in plugins]
         record["plugins"] = [{"name": plugin.name, "digest": plugin.digest} for plugin in shared]
@@ -48,6 +57,7 @@ def write_result(
         names.append(PLUGINS)
     replace_file(folder / ESTIMATES, table)
     write_json(folder / PROVENANCE, record)
+    replace_file(folder / ANSWERS, json_text(find_answers(study, result).record()).encode())
     text = json_text(record)  # as text, the record survives a user's conversion to netCDF
     for key, dataset in result.datasets.items():
         shutil.rmtree(folder / f"{key}.zarr", ignore_errors=True)

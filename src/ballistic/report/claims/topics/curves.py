@@ -79,8 +79,8 @@ def _two_velocities(cases: list[Case]) -> Iterator[Finding]:
         if not _balanced(case):
             (left, right), span = case.fractions, case.mixture.distribution.span
             rate = span * (left - right) ** 2 / 2
-            minority.append(case.alpha(int(right < left), crossover_rate=rate))
-            majority.append(case.alpha(int(right > left), crossover_rate=rate))
+            minority += case.final_alpha(int(right < left), rate)
+            majority += case.final_alpha(int(right > left), rate)
     claim = Claim(
         topic,
         "Unbalanced: the minority decays exponentially",
@@ -119,8 +119,9 @@ def _critical(cases: list[Case]) -> Iterator[Finding]:
 
 def _three_velocity_alphas(cases: list[Case], group: int) -> list[Row]:
     return [
-        case.alpha(group, crossover_rate=case.velocities[-1] * abs(_delta(case)) ** 3)
+        row
         for case in cases
+        for row in case.final_alpha(group, case.velocities[-1] * abs(_delta(case)) ** 3)
     ]
 
 
@@ -145,9 +146,8 @@ def _survival(final: Row, case: Case) -> Finding:
     statement = "A concentration c₀(∞) of stationaries survives"
     claim = Claim(Topic.ABOVE, statement, "“finite limiting value”", exact)
     if not final.trusted:
-        (decay,) = _three_velocity_alphas([case], 0)
-        if decay.trusted:
-            return next(_outcome(claim, [decay], SATURATES))
+        if decays := [row for row in _three_velocity_alphas([case], 0) if row.trusted]:
+            return next(_outcome(claim, decays, SATURATES))
         return claim.undecided(final, final.status)
     positive, negligible = final.value > SIGMAS * final.error, Quoted.at_most(exact / 10)
     if not positive and judge(final.value, final.error, negligible, 0) is not Verdict.AGREES:
@@ -165,8 +165,8 @@ def _four_velocities(cases: list[Case]) -> Iterator[Finding]:
         if abs(delta) > HEURISTIC_MARGIN:
             rate = min(slow, fast - slow) * abs(delta) ** 3
             for group in (0, 1):
-                alpha = case.alpha(group, crossover_rate=rate)
-                rows.setdefault(("Above" if delta > 0 else "Below", group), []).append(alpha)
+                alpha = case.final_alpha(group, rate)
+                rows.setdefault(("Above" if delta > 0 else "Below", group), []).extend(alpha)
     topic = Topic.FOUR_VELOCITIES
     for group, (name, text) in enumerate((("slow", "1"), ("fast", "1/2"))):
         claim = _exponent(topic, f"Below p₁*: decay exponent of the {name} species", text)
