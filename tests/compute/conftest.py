@@ -1,10 +1,13 @@
+import threading
 import time
+from contextlib import contextmanager
 
 import pytest
 import xarray as xr
 
 from ballistic.compute.machine import Machine
-from ballistic.compute.source import StoredSource
+from ballistic.compute.simulator import Simulator
+from ballistic.compute.source import ClusterSource
 from ballistic.model import Mixture
 from ballistic.sampling import Request, make_point, sample_replicas
 from ballistic.store import open_store
@@ -20,8 +23,12 @@ class Bench:
         self.requests = requests
         self.expected = expected
 
+    @contextmanager
     def source(self, cores=2, **machine):
-        return StoredSource(self.store, Machine(**machine), cores=cores, scratch=self.scratch)
+        simulator = Simulator(self.store, Machine(**machine), cores=cores, scratch=self.scratch)
+        turn = threading.Lock()
+        with simulator, turn:
+            yield ClusterSource(self.store, simulator, turn)
 
     def check(self, source):
         for found, expected in zip(source.fetch(self.requests), self.expected, strict=True):

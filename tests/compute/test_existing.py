@@ -115,8 +115,8 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(bench, existing, on_worker)
 
 def test_other_keys_are_turned_away(bench, existing, monkeypatch):
     monkeypatch.setattr(clusters, "CONNECT_SECONDS", 0.5)
-    source = bench.source(scheduler=existing["scheduler"], tls=write_keys(bench.folder))
-    with source, pytest.raises(BallisticError, match="cannot be reached"):
+    stranger = bench.source(scheduler=existing["scheduler"], tls=write_keys(bench.folder))
+    with stranger as source, pytest.raises(BallisticError, match="cannot be reached"):
         source.fetch(bench.requests)
 
 

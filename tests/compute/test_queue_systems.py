@@ -161,6 +161,14 @@ def test_ctrl_c_during_a_submission_loses_no_job(site):
     assert [call[1:] for call in site.calls("scancel")] == [site.ids()]
 
 
+def test_a_slow_queue_holds_the_run_for_one_submission_and_not_for_all(site, monkeypatch):
+    monkeypatch.setattr(queues, "SUBMITTING_SECONDS", 0.2)
+    site.accept(then="sleep 0.2")
+    with site.queue() as queue:
+        assert [queue.tend(1e6, 1000), queue.tend(1e6, 1000)] == [1, 2]
+    assert [call[1:] for call in site.calls(site.cancel)] == [site.ids()]
+
+
 def test_a_refusal_keeps_its_text(site):
     site.command(site.submit, "echo 'No such queue.' >&2; echo Job not submitted.; exit 255")
     refusal = pytest.raises(BallisticError, match=r"No such queue\. Job not submitted")

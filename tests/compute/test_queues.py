@@ -193,16 +193,16 @@ def test_a_job_script_holds_the_settings_and_quotes_its_paths(system, lines):
 
 def test_a_missing_queue_system_is_named(bench, monkeypatch):
     monkeypatch.setenv("PATH", str(bench.folder))
-    source = bench.source(**SLURM, host="127.0.0.1")
-    with source, pytest.raises(BallisticError, match="sbatch"):
+    on_queue = bench.source(**SLURM, host="127.0.0.1")
+    with on_queue as source, pytest.raises(BallisticError, match="sbatch"):
         source.fetch(bench.requests)
     assert not list(bench.scratch.glob("keys-*"))
 
 
 def test_a_replica_longer_than_the_walltime_is_refused(bench):
     point = make_point(bench.requests[0].point.distribution, t_max=1e10, seed=1)
-    source = bench.source(**SLURM, walltime="00:01:00")
-    with source, pytest.raises(BallisticError, match="raise `walltime`"):
+    on_queue = bench.source(**SLURM, walltime="00:01:00")
+    with on_queue as source, pytest.raises(BallisticError, match="raise `walltime`"):
         source.fetch([Request(point, 8)])
 
 

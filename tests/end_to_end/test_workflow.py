@@ -13,6 +13,7 @@ import xarray as xr
 import ballistic
 from ballistic.analysis.notation import concise
 from ballistic.config import load_config
+from ballistic.pipeline.currency import REPORT_MANIFEST
 from ballistic.pipeline.rebuild import rebuild
 from ballistic.studies import InProcess
 from ballistic.studies.headlines import main_estimates
@@ -120,6 +121,8 @@ def test_plain_snakemake_refuses_bad_input_alike(project):
 def test_a_new_value_and_more_particles_cost_only_what_is_new(project):
     project.write(OTHER, SWEEP | {"p0": [0.25, 0.3], "particles": 15 * REPLICA})
     assert project.plan()["replicas_missing"] == 3 + 15
+    with expect(project, []):
+        project.snakemake("--omit-from", "simulate")
     with expect(project, everything("sweep-é"), replicas=3 + 15):
         project.snakemake()
     assert_as_without_a_store(project, 1)
@@ -252,7 +255,12 @@ def test_a_study_that_cannot_be_simulated_spares_the_others(project):
         OTHER | {"name": "stored"},
         machine={"cluster": "slurm", "workers": 1, "walltime": "00:01:00", "host": "127.0.0.1"},
     )
+    # A report of some of the studies has no manifest, and must not outlast a run that fails.
+    (project.results / REPORT_MANIFEST).unlink()
     output = project.run(status=1)
+    page = (project.results / "report.html").read_text(encoding="utf-8")
+    assert 'id="study-stored"' in page
+    assert "This page lacks endless." in page
     assert "times the 1.57e+06 of `particles`" in output
     assert "endless: one replica takes about" in output
     assert read_output(project.results / "stored").figures

@@ -5,7 +5,9 @@ import math
 import os
 import pickle
 import re
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -311,6 +313,39 @@ def test_a_failure_spares_the_other_studies_even_those_that_share_a_point(cluste
     assert "KeyError: 'its own fault'" in errors.pop("broken")
     assert errors == {"unlucky": "cursed", "sharing": None, "sound": None}
     assert plan(configure(tmp_path, curves("sharing", 0.2)))["replicas_missing"] == 0
+
+
+def test_a_failed_study_does_not_count_as_done(cluster, tmp_path):
+    config = configure(tmp_path, Ladder(name="broken", p0=0.3, breaks=True), curves("sound", 0.1))
+    with Campaign(config, cores=2) as run:
+        for study in config.studies:
+            with suppress(BallisticError), run.analysed(study):
+                pass
+    progress = run._simulator.progress
+    assert (progress.studies, progress.failures) == ((1, 2), 1)
+
+
+def test_an_analysis_may_begin_the_moment_that_its_simulation_ends(cluster, tmp_path, monkeypatch):
+    def analyse():
+        with run.analysed(study) as (_, source):
+            return +source.fits
+
+    class Slow(Future):
+        def set_result(self, result):
+            """Hold the thread that has simulated until the next stage waits for a worker."""
+            super().set_result(result)
+            if not analyses:
+                cluster.threads, cluster.tend = 0, lambda _, fits: fits and asked.set()
+                analyses.append(pool.submit(analyse))
+                assert asked.wait(timeout=60)
+
+    monkeypatch.setattr(campaign, "Future", Slow)
+    config, asked, analyses = configure(tmp_path, curves("a", 0.1)), threading.Event(), []
+    (study,) = config.studies
+    with Campaign(config, cores=2) as run, ThreadPoolExecutor() as pool:
+        run.simulate(study)
+        cluster.threads = 2
+        assert analyses[0].result(timeout=60) == {"on_workers": 1}
 
 
 def test_a_lost_cluster_fails_only_the_studies_that_need_it(cluster, tmp_path):

@@ -26,7 +26,7 @@ def prepare() -> None:
     import_module("ballistic.report.plates").warm_up()
 
 
-def take_step(label: str, log: Path | None, step: Callable[[], None], status: Connection) -> None:
+def take_step(label: str, log: Path, step: Callable[[], None], status: Connection) -> None:
     """Take a step in this process, which ends with the server however that ends.
 
     The exit status goes to `status`, since the server's threads may race for a process's own.

@@ -144,7 +144,7 @@ class Server:
             import_module(module)
         return self._stack.enter_context(campaign)
 
-    def _fork(self, label: str, log: Path | None, step: Callable[[], None]) -> int:
+    def _fork(self, label: str, log: Path, step: Callable[[], None]) -> int:
         step = carried(self._config.plugins, step)
         with self._forking:
             if self._stopping and threading.current_thread() is not threading.main_thread():
@@ -180,7 +180,8 @@ class Server:
             pause = INTERIM_SECONDS + (time.monotonic() - start) / INTERIM_SHARE
 
     def _report_finished(self) -> int:
-        return self._fork("report", None, partial(steps.report_finished, self._config))
+        path = self._results / STATE / "report.log"
+        return self._fork("report", path, partial(steps.report_finished, self._config))
 
     def _stop(self) -> None:
         with self._forking:

@@ -58,6 +58,7 @@ class Progress:
     def __init__(self, label: str, costs: Costs) -> None:
         #: How many of a run's studies have their results, and how many there are.
         self.studies = 0, 0
+        self.failures = 0
         self._label = label
         self._costs = costs
         self._seconds_taken = 0.0
@@ -111,6 +112,7 @@ class Progress:
             done, status = (None, "compiling") if brief else (done, f"{status}, compiling")
         if self.studies[1] > 1:
             status += f", {self.studies[0]} of {self.studies[1]} studies done"
+            status += f", {self.failures} failed" if self.failures else ""
         if sys.stderr.isatty():
             bar = tqdm.format_meter(done or 0, 1, 0, bar_format="{percentage:3.0f}%|{bar:20}|")
             first = status if done is None else f"{self._label} {bar} {status}"

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from ballistic.compute.costs import Costs, Measurement
 from ballistic.compute.forking import start_fork_server
@@ -68,10 +68,18 @@ class _Task:
     sharers: list[tuple[_Work, Piece]] = field(default_factory=list)
 
 
+class _Stop(BaseException):
+    pass
+
+
+def _stop() -> None:
+    raise _Stop
+
+
 class Simulator:
     """Serves orders and calls, the smallest study first, and starts its cluster for the first.
 
-    Any thread may call `place`, `call`, `post` and `wait`. One thread calls the rest.
+    Any thread may call `place`, `call` and `post`. One thread calls the rest: in ``with``, its own.
 
     Parameters
     ----------
@@ -88,8 +96,6 @@ class Simulator:
     ) -> None:
         self._costs = Costs()
         self.progress = Progress(label, self._costs)
-        #: Whether a thread keeps calling `advance`. If not, `wait` does.
-        self.driven = False
         self._store = store
         self._written, self._machine = machine, completed(machine)
         self._cores = cores
@@ -110,6 +116,15 @@ class Simulator:
         self._resting = True
         self._last_tick = -math.inf
         self._last_worker = math.inf
+        self._driver = threading.Thread(target=self._drive, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._driver.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.post(_stop)
+        self._driver.join()
 
     def place(self, pieces: Sequence[Piece], share: Share, *, lost: bool = False) -> Order:
         """Order replicas. Those that this run has stored are simulated again only if `lost`."""
@@ -124,11 +139,6 @@ class Simulator:
     def post(self, action: Callable[[], None]) -> None:
         """Have `advance` do something."""
         self._inbox.put(action)
-
-    def wait(self, ended: threading.Event) -> None:
-        """Return once an order or a call has ended."""
-        while not ended.is_set():
-            ended.wait() if self.driven else self.advance()
 
     def advance(self) -> None:
         """Deal with what has happened, waiting a moment if nothing has, and feed free workers."""
@@ -158,6 +168,14 @@ class Simulator:
         self._tasks, self._ledger, self._resting = set(), Ledger(), True
         if dispatch is not None:
             dispatch.close()
+
+    def _drive(self) -> None:
+        try:
+            with suppress(_Stop):
+                while True:
+                    self.advance()
+        finally:
+            self.close()
 
     def _catch_up(self) -> None:
         while not self._inbox.empty():

@@ -12,11 +12,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ballistic.compute import routines
 from ballistic.compute.kept_fits import Fitted, read_fits, write_fits
-from ballistic.compute.machine import Machine
 from ballistic.compute.orders import Call, NoWorker, Share, WorkerGone
 from ballistic.compute.progress import Standing
 from ballistic.compute.reading import FillingSource
@@ -59,30 +58,38 @@ class Fit(NamedTuple):
 class ClusterSource(FillingSource):
     """Has workers simulate and fit. The head fits only where no worker can, and says so.
 
-    Attributes
+    Parameters
     ----------
-    share
-        The study's standing among the others.
     turn
         A lock that the study's thread holds, and gives up while it waits for the cluster.
+    urgent
+        Whether the study goes before others of its size.
     fits_here
         Whether to fit on the head from the start.
     kept, reuse
         The file that keeps the answers of `map`, and whether those already in it may be used.
     watcher
         Is told where searches stand, and what they have fetched.
-    fits
-        How many were made ``on_workers``, made ``on_head``, and ``reused``.
     """
 
-    def __init__(self, store: Store, simulator: Simulator) -> None:
+    def __init__(
+        self,
+        store: Store,
+        simulator: Simulator,
+        turn: threading.Lock,
+        *,
+        urgent: bool = False,
+        fits_here: bool = False,
+        kept: Path | None = None,
+        reuse: bool = False,
+        watcher: Callable[[Sequence[Standing], list[Request]], None] | None = None,
+    ) -> None:
         super().__init__(store)
-        self.share = Share()
-        self.turn: threading.Lock | None = None
-        self.fits_here = False
-        self.kept: Path | None = None
-        self.reuse = False
-        self.watcher: Callable[[Sequence[Standing], list[Request]], None] | None = None
+        #: The study's standing among the others.
+        self.share = Share(urgent=urgent)
+        self._turn, self._fits_here, self._watcher = turn, fits_here, watcher
+        self._kept, self._reuse = kept, reuse
+        #: How many were made ``on_workers``, made ``on_head``, and ``reused``.
         self.fits = Counter(on_workers=0, on_head=0, reused=0)
         self.replicas_simulated = 0
         self._simulator = simulator
@@ -127,14 +134,14 @@ class ClusterSource(FillingSource):
             for request, batches in zip(fit.requests, fitted.batches, strict=True):
                 self.note(request, batches)
             yield fitted.content
-        if self.kept:
-            write_fits(self.kept, found)
+        if self._kept:
+            write_fits(self._kept, found)
 
     def _still_valid(
         self, keys: Sequence[str], fits: Sequence[Fit], store: Store
     ) -> dict[str, Fitted]:
         """Return the kept fits whose batches are still in the store: a wrong one may be gone."""
-        kept = read_fits(self.kept, set(keys)) if self.kept and self.reuse else {}
+        kept = read_fits(self._kept, set(keys)) if self._kept and self._reuse else {}
         listed = store.batch_ids(_point_ids(fits)) if kept else set()
         return {k: f for k, f in kept.items() if all(map(listed.issuperset, f.batches))}
 
@@ -151,7 +158,7 @@ class ClusterSource(FillingSource):
                 some, seconds = [], 0.0
         del fits
         while calls:
-            if isinstance(calls[0].error, NoWorker) and not self.fits_here:  # one may have come
+            if isinstance(calls[0].error, NoWorker) and not self._fits_here:  # one may have come
                 calls = deque(self._again(call) if call.error else call for call in calls)
             answer = self._finish(calls.popleft())
             self.fits["on_workers" if answer.worker else "on_head"] += len(answer.value)
@@ -165,7 +172,7 @@ class ClusterSource(FillingSource):
         return self._send(Call(self.share, call.function, call.seconds, worker))
 
     def _send(self, call: Call) -> Call:
-        call.end(None, None) if self.fits_here else self._simulator.call(call)
+        call.end(None, None) if self._fits_here else self._simulator.call(call)
         return call
 
     def _finish(self, call: Call) -> Answer:
@@ -198,45 +205,25 @@ class ClusterSource(FillingSource):
         answer = answer or call.function()
         for warning in answer.warnings:
             log.warning("%s", warning)
-        if answer.standings and self.watcher:
-            self.watcher(answer.standings, [request for request, _ in answer.reads])
+        if answer.standings and self._watcher:
+            self._watcher(answer.standings, [request for request, _ in answer.reads])
         if answer.failure:
             log.debug("on %s:\n%s", answer.worker or "the head", answer.failure[1])
             raise BallisticError(answer.failure[0])
         return answer
 
     def _fall_back(self, reason: NoWorker) -> None:
-        self.fits_here |= reason.lasting
+        self._fits_here |= reason.lasting
         if not self._has_warned:
             self._has_warned = True
             log.warning("fitting on this machine, since %s", reason)
 
     def _wait(self, ended: threading.Event) -> None:
-        if self.turn is None:
-            self._simulator.wait(ended)
-            return
-        self.turn.release()
+        self._turn.release()
         try:
-            self._simulator.wait(ended)
+            ended.wait()
         finally:
-            self.turn.acquire()
-
-
-class StoredSource(ClusterSource):
-    """A source with a `Simulator` of its own, whose arguments it takes and which it closes."""
-
-    def __init__(
-        self, store: Store, machine: Machine, *, cores: int, scratch: Path, label: str = ""
-    ) -> None:
-        super().__init__(
-            store, Simulator(store, machine, cores=cores, scratch=scratch, label=label)
-        )
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._simulator.close()
+            self._turn.acquire()
 
 
 def _point_ids(fits: Iterable[Fit]) -> Iterator[str]:

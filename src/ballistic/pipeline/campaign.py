@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -73,16 +73,13 @@ class Campaign:
         self._guard = threading.Lock()
         self._sources: dict[str, ClusterSource] = {}
         self._outcomes: dict[tuple[str, str], Future[Any]] = {}
-        self._driver = threading.Thread(target=self._drive, daemon=True)
 
     def __enter__(self) -> Self:
-        self._simulator.driven = True
-        self._driver.start()
+        self._simulator.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._simulator.post(_stop)
-        self._driver.join()
+        self._simulator.__exit__()
 
     def simulate(self, study: Study) -> None:
         """Store all that a study needs. For a search, that takes carrying it out."""
@@ -96,11 +93,12 @@ class Campaign:
     def analysed(self, study: Study) -> Iterator[tuple[StudyResult, ClusterSource]]:
         """Yield a study's result and what it has read, once. No other study computes meanwhile."""
         self._analysing.add(study.name)
+        results = []
         try:
             self.simulate(study)
             results = self._once("run", study, partial(self._run, study))
         finally:
-            self._simulator.post(partial(self._conclude, study.name))
+            self._simulator.post(partial(self._conclude, study.name, failed=not results))
         with self._turn:
             yield results.pop(), (source := self._sources[study.name])
         source.reads.clear()
@@ -142,12 +140,16 @@ class Campaign:
         return outcome.result()
 
     def _new_source(self, study: Study) -> ClusterSource:
-        source = ClusterSource(self._store, self._simulator)
-        source.share.urgent = study.adaptive
-        source.turn, source.fits_here = self._turn, study.name in self._on_head
-        source.kept, source.reuse = self._state / KEPT_FITS / study.name, study.name in self._edited
-        source.watcher = partial(self._watch, study)
-        return source
+        return ClusterSource(
+            self._store,
+            self._simulator,
+            self._turn,
+            urgent=study.adaptive,
+            fits_here=study.name in self._on_head,
+            kept=self._state / KEPT_FITS / study.name,
+            reuse=study.name in self._edited,
+            watcher=partial(self._watch, study),
+        )
 
     def _run(self, study: Study, source: ClusterSource) -> list[StudyResult]:
         """Return the result in a list, from which its one reader takes it."""
@@ -171,25 +173,10 @@ class Campaign:
         progress = self._simulator.progress
         self._simulator.post(partial(progress.watch, study.name, standings, to_come))
 
-    def _conclude(self, name: str) -> None:
+    def _conclude(self, name: str, *, failed: bool) -> None:
         if self._unfinished == {name}:
             self._simulator.release()
         self._unfinished.discard(name)
-        wanted = len(self._wanted)
-        self._simulator.progress.studies = wanted - len(self._unfinished), wanted
-
-    def _drive(self) -> None:
-        try:
-            with suppress(_Stop):
-                while True:
-                    self._simulator.advance()
-        finally:
-            self._simulator.close()
-
-
-class _Stop(BaseException):
-    pass
-
-
-def _stop() -> None:
-    raise _Stop
+        progress, wanted = self._simulator.progress, len(self._wanted)
+        progress.failures += failed
+        progress.studies = wanted - len(self._unfinished) - progress.failures, wanted

@@ -226,6 +226,9 @@ class Run:
             self._to_simulate.add(study)
         if forced or flags.forcerun:
             self._edited.discard(study)
+        # Without this input, Snakemake would keep an analysis, which simulates what it lacks.
+        if "simulate" in flags.omit_from and study in self._to_simulate:
+            return [*forced, self.receipt("simulate")]
         return forced
 
     def to_report(self, flags: Any) -> list[str]:
