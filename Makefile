@@ -7,7 +7,7 @@ ARM_CPUS ?= sve neon
 VENV ?= .venv
 
 PY := "$(VENV)/bin/python"
-PYTEST = $(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile
+PYTEST = $(PY) -m pytest --numprocesses $(TEST_WORKERS) --dist loadfile --no-loadscope-reorder
 # An environment points at its checkout, so one that was moved or copied is installed again.
 PLACE := $(shell pwd -P | cksum | cut -d ' ' -f 1)
 RUNTIME := $(VENV)/.runtime-$(PLACE)

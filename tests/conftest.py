@@ -1,3 +1,4 @@
+import gc
 import re
 
 import pytest
@@ -15,3 +16,18 @@ def manual_plugins(tmp_path, pytestconfig):
     for code, name in re.findall(r"```python\n(# (\w+\.py)\n.*?)```", page, re.DOTALL):
         (tmp_path / name).write_text(code, encoding="utf-8")
     return [*map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", page, re.DOTALL))]
+
+
+# As in a run. Collecting finds little among so many libraries.
+gc.set_threshold(100_000)
+
+# The longest files go first, so that no worker is left with one of them while the other is idle.
+SLOW_FOLDERS = ("end_to_end", "sampling", "studies", "pipeline", "compute", "report", "store")
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        folders = [k for k, name in enumerate(SLOW_FOLDERS) if f"tests/{name}/" in item.nodeid]
+        return min(folders, default=len(SLOW_FOLDERS))
+
+    items.sort(key=rank)

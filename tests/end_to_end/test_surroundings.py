@@ -5,13 +5,14 @@ import resource
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
+
+from ballistic.kernels.cache import cache_folder
 
 STUDY = {"name": "é", "kind": "curves", "p0": 0.25, "particles": 1e6, "t_max": 256}
 # Root ignores file modes, so it becomes a user who has no name.
@@ -66,10 +67,9 @@ def test_foreign_settings_and_folders_change_no_byte(finished, new_project, tmp_
     (project.folder / "matplotlibrc").write_bytes(b"\xff")
     temporary.mkdir()
     # Compiling afresh would take longer than all the rest.
-    for cache in Path(tempfile.gettempdir()).glob(f"ballistic-numba-{os.getuid()}"):
-        (temporary / f"ballistic-numba-{54321 if NOBODY else os.getuid()}").mkdir(0o700)
-        for copy in temporary.iterdir():
-            shutil.copytree(cache, copy, dirs_exist_ok=True)
+    copy = temporary / f"ballistic-numba-{54321 if NOBODY else os.getuid()}"
+    copy.mkdir(0o700)
+    shutil.copytree(cache_folder(), copy / cache_folder().name)
     for folder in home, project.folder:
         folder.chmod(0o555)
     hidden = ("USER", "LOGNAME", "LNAME", "XDG_")
