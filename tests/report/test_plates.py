@@ -4,18 +4,16 @@ from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
-import pytest
 from PIL import Image
 
 from ballistic.report.plates import save_plates
 from ballistic.report.style import PALETTE, Plate, band, literal, panels
 from ballistic.studies import StudyResult
 
-STUDY = SimpleNamespace(kind="toy-kind")
 RESULT = StudyResult([], {})
 
 
-def draw(study, result):
+def draw(result):
     figure, (axes,) = panels()
     time = np.geomspace(1, 100, 20)
     band(axes, time, time**-0.5, 0.1 * time**-0.5, color=PALETTE[1], linewidth=2)
@@ -23,11 +21,7 @@ def draw(study, result):
     yield Plate("decay.v1", "A decay.", figure)
 
 
-@pytest.fixture(autouse=True)
-def toy_kind(monkeypatch):
-    monkeypatch.setitem(
-        sys.modules, "ballistic.report.figures.toy_kind", SimpleNamespace(draw=draw)
-    )
+STUDY = SimpleNamespace(kind="toy-kind", draw=draw)
 
 
 def test_files_are_the_same_whatever_the_personal_settings(tmp_path):
@@ -54,8 +48,7 @@ def test_panels_get_letters_but_a_colour_bar_does_not(tmp_path, monkeypatch):
     figure, (first, second) = panels(2)
     first.set_title("one")
     figure.colorbar(second.imshow([[0, 1]]))
-    module = sys.modules["ballistic.report.figures.toy_kind"]
-    monkeypatch.setattr(module, "draw", lambda *_: [Plate("two", "", figure)])
+    monkeypatch.setattr(STUDY, "draw", lambda *_: [Plate("two", "", figure)])
     save_plates(STUDY, RESULT, tmp_path)
     assert [axes.get_title("left") for axes in figure.axes] == ["(a)  one", "(b)", ""]
 
@@ -63,8 +56,7 @@ def test_panels_get_letters_but_a_colour_bar_does_not(tmp_path, monkeypatch):
 def test_a_small_number_keeps_its_power_of_ten(tmp_path, monkeypatch):
     figure, (axes,) = panels()
     axes.plot([0, 1], [1e-9, 3e-9])
-    module = sys.modules["ballistic.report.figures.toy_kind"]
-    monkeypatch.setattr(module, "draw", lambda *_: [Plate("small", "", figure)])
+    monkeypatch.setattr(STUDY, "draw", lambda *_: [Plate("small", "", figure)])
     save_plates(STUDY, RESULT, tmp_path)
     assert "10^{−9}" in axes.yaxis.get_offset_text().get_text()
     assert "0.2" in [label.get_text() for label in axes.get_xticklabels()]
@@ -74,7 +66,6 @@ def test_forks_of_a_warm_process_draw_the_same_bytes_as_a_cold_one(tmp_path):
     script = f"""
 import multiprocessing, runpy, sys, threading, types
 toy = types.SimpleNamespace(**runpy.run_path({__file__!r}))
-sys.modules["ballistic.report.figures.toy_kind"] = toy
 from ballistic.report.plates import save_plates, warm_up
 save_plates(toy.STUDY, toy.RESULT, "cold")
 warm_up()
