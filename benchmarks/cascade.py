@@ -12,31 +12,33 @@ from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.kernels import cascade
 from ballistic.model import MAX_CASCADE_TIME, Mixture, Point
-from ballistic.model.levels import LARGEST_POOL, POOL_RATIO, SMALL_PER_LARGE
+from ballistic.model.levels import LARGEST_POOL
 from ballistic.sampling import make_point, sample_replicas
-from ballistic.sampling.cascade import cascade_point
-from ballistic.sampling.steered_cascade import steered_point
+from ballistic.sampling.cascade import cascade_point, speed_indices
+from ballistic.sampling.steered_cascade import Course, steered_point
+from ballistic.studies.search.cascade import LARGE_POOL, POOL_RATIO
 from benchmarks.memory import import_as_a_worker, peak_megabytes
 
 # The local exponent is taken over the octave that ends here.
 TIME = 2.0**30
-CASCADES = 12
+CASCADES = 24
 STREAM_TIME = 2.0**14
 STREAM_REPLICAS = 1024
 STREAM_OCTAVES = 4
-RISING = [True, False]
+RIVALS = [0, 1]
+#: The slower rival's share, the model, and about how common that rival stays beside the other.
 MODELS = {
-    "three velocities": (0.25, Mixture.symmetric(p0=0.25)),
-    "four velocities": (0.386, Mixture.symmetric(p1=0.386, epsilon=0.5)),
+    "three velocities": (0.25, Mixture.symmetric(p0=0.25), 0.434),
+    "four velocities": (0.386, Mixture.symmetric(p1=0.386, epsilon=0.5), 0.8),
 }
 
 
-def steered(name: str, pool: int, t_max: float) -> Point:
-    share, mixture = MODELS[name]
-    gains = [1 / share, -1 / (1 - share)]
-    return steered_point(
-        mixture.distribution, rising=RISING, gains=gains, t_max=t_max, pool=pool, seed=1
-    )
+def steered(name: str, pool: int, t_max: float, off: float = 1.0) -> Point:
+    """Return cascades that are held at `off` times the critical ratio."""
+    share, mixture, ratio = MODELS[name]
+    groups, gains = speed_indices(mixture.distribution), [[1 / share], [-1 / (1 - share)]]
+    course = Course(groups, RIVALS, gains, [[off * ratio]])
+    return steered_point(mixture.distribution, course, t_max=t_max, pool=pool, seed=1)
 
 
 def timed(point: Point, replicas: int) -> tuple[xr.Dataset, float]:
@@ -71,16 +73,15 @@ def cascade_cost(name: str) -> tuple[float, float, float, float]:
         join(old, ring, *rest)
         joining[:] += time.perf_counter() - start, 2 * np.diff(old.starts)[ring].sum()
 
-    small_point = steered(name, LARGEST_POOL // POOL_RATIO, TIME)
+    small_point = steered(name, LARGE_POOL // POOL_RATIO, TIME)
     sample_replicas(small_point, 0, 1)
     with patch.object(cascade, "join_ring", watched):
-        large, seconds = timed(steered(name, LARGEST_POOL, TIME), CASCADES)
-    small, more = timed(small_point, SMALL_PER_LARGE * CASCADES)
-    fine, coarse = (one.slopes for one in Trajectory.of_pools([large, small], RISING))
+        large, seconds = timed(steered(name, LARGE_POOL, TIME), CASCADES)
+    small, more = timed(small_point, CASCADES)
+    fine, coarse = Trajectory.of_pools([large, small], RIVALS)
+    corrected = Unbiased.of(fine.slopes, coarse.slopes, (fine.pool / coarse.pool)[1:])
     # One octave's own scatter is too noisy; the fitting layer smooths it over its neighbours.
-    plain, unbiased = (
-        Sample.of(rows).covariance[-1, -1] for rows in (fine, Unbiased.of(fine, coarse).rows)
-    )
+    plain, unbiased = (Sample.of(rows).covariance[-1, -1] for rows in (fine.slopes, corrected.rows))
     return joining[0] / joining[1], seconds / CASCADES, plain * seconds, unbiased * (seconds + more)
 
 

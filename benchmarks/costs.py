@@ -20,13 +20,12 @@ from ballistic.compute.tasks import missing_pieces
 from ballistic.compute.worker import simulate_into
 from ballistic.config import Config, parse_config
 from ballistic.model import Clusters, Mixture, Variant
-from ballistic.model.levels import LARGEST_POOL
 from ballistic.pipeline.plan import _known_requests, plan
 from ballistic.sampling import Request
-from ballistic.sampling.steered_cascade import steered_point
-from ballistic.sampling.triple_cascade import triple_point
+from ballistic.sampling.steered_cascade import Course, steered_point
 from ballistic.store import open_store
 from ballistic.studies import Study
+from ballistic.studies.search.cascade import LARGE_POOL
 
 SAMPLE_SECONDS = 0.1
 FACTOR = 3
@@ -104,15 +103,16 @@ def cases() -> Iterator[tuple[str, Any]]:
             if not ("velocity_law" in model and kind == "cascade"):
                 yield f"{kind}, {name}", {"name": "case", **settings, **model}
     yield from ((name, {"name": "case", **settings}) for name, settings in OTHERS.items())
-    full: dict[str, Any] = {"t_max": 1e10, "pool": LARGEST_POOL, "seed": 1}
-    steered: dict[str, Any] = {"rising": [True, False], "gains": [4, -1.5], **full}
+    full: dict[str, Any] = {"t_max": 1e10, "pool": LARGE_POOL, "seed": 1}
+    steered: dict[str, Any] = {"course": Course([1, 0, 1], [0, 1]), **full}
+    five = Mixture.symmetric(p0=0.128, p1=0.3, epsilon=0.5).distribution
     triples = Variant(clusters=Clusters((3,), (1,)))
     points = {
         "steered": steered_point(Mixture.symmetric(p0=1 / 4).distribution, **steered),
         "steered, clusters": steered_point(
             Mixture.symmetric(p0=1 / 10).distribution, variant=triples, **steered
         ),
-        "triple": triple_point(0.13, 0.3, 0.5, **full),
+        "triple": steered_point(five, Course([2, 1, 0, 1, 2], range(3)), **full),
     }
     for name, point in points.items():
         yield f"search's cascades, {name}", Step(name="case", request=Request(point, 16))

@@ -3,18 +3,18 @@
 import numpy as np
 
 from ballistic import theory
-from ballistic.analysis.cascade.fixed_point import LAGS, local_growth
+from ballistic.analysis.cascade.growth import LAGS, local_growth
 from ballistic.analysis.cascade.trajectory import Trajectory
 from ballistic.analysis.fitting.result import Measured
 from ballistic.report.numbers import with_error
 from ballistic.sampling import Request
 from ballistic.studies import InProcess, Source
-from benchmarks.cascade import RISING, steered
+from benchmarks.cascade import RIVALS, steered
 
 T_MAX = 2.0**24
 LAST_LEVELS = 6
 #: The cascades at each size of the first pool.
-CASCADES = {256: 1500, 512: 800, 1024: 500, 2048: 300}
+CASCADES = {64: 1500, 128: 800, 256: 500, 512: 300}
 
 
 def main(source: Source | None = None) -> None:
@@ -23,7 +23,7 @@ def main(source: Source | None = None) -> None:
     for pool, count in CASCADES.items():
         request = Request(steered("three velocities", pool, T_MAX), count)
         (counts,) = (source or InProcess()).fetch([request])
-        (trajectory,) = Trajectory.of_pools([counts], RISING)
+        (trajectory,) = Trajectory.of_pools([counts], RIVALS)
         exact = theory.three_velocity(0.25, trajectory.times)
         slopes = -np.diff(np.log2(exact.stationary * exact.mover).to_numpy()) / 2
         size = 1 / np.mean(1 / counts["pool"].to_numpy()[:, -LAST_LEVELS:])

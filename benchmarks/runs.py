@@ -175,10 +175,15 @@ def tiny(folder: Path) -> None:
     show("Twelve tiny studies over one", twelve / one, 2, f"{twelve:.1f} s over {one:.1f} s")
 
 
-def default(folder: Path) -> None:
+def unpack_release(folder: Path) -> Path:
     archive = subprocess.check_output(["git", "-C", str(ROOT), "archive", RELEASE])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(release := folder / "release", filter="data")
+    return release
+
+
+def default(folder: Path) -> None:
+    release = unpack_release(folder)
     python("-c", _COMPILE, source=release)
     old, new = project(folder), project(folder)
     for place in old, new:

@@ -117,3 +117,11 @@ studies:
   - name: phase-diagram
     kind: phase-diagram
     v_plus: [1, 2]
+
+  - name: five-velocity-phases # traced coarsely
+    kind: phase-diagram
+    plane: { p0: { from: 0, to: 0.4 }, p1: { from: 0, to: 0.6 } }
+    epsilon: 0.5
+    tolerance: 1e-2
+    points: 3
+    divisions: 8

@@ -12,7 +12,7 @@ studies:
     tolerance: [2e-4, 2e-4, 2e-4, 2e-4, 5e-5, 2e-4, 2e-4, 2e-4, 2e-4]
     # At 0.05 the error of α is mostly systematic, so more cascades would not help.
     alpha_tolerance: [null, 1e-3, 1e-3, null, 3e-4, null, 1e-3, null, 1e-3]
-    t_max: 1e11 # so that the fractal study shares these cascades
+    t_max: 1e11
 
   - name: three-velocity-critical # the control: the answers are 1/4, 2/3 and 3
     kind: critical-point

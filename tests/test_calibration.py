@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,8 @@ import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from ballistic.studies.kinds.critical_point import search
+from ballistic.analysis.critical.point import Located
+from ballistic.studies.search import start, stream
 from calibration import marks, summary, sweeps, table
 
 
@@ -86,18 +88,25 @@ def test_other_constants_move_a_result_but_not_beyond_its_error(case, plain):
 
 
 def test_a_search_fits_every_run_and_does_not_stop_on_a_lucky_error(monkeypatch):
-    real, earlier = search.critical_point, []
+    real, earlier = stream.locate, []
 
-    def lucky_after_the_first(values, replicas, **options):
-        found = real(values, replicas, **options)
-        if found["status"] == "ok":
-            earlier.append(len(options["earlier"]))
-        return found.assign(critical_value_error=1e-9 if earlier[1:] else 1.0)
+    def counting(places, runs, last_round, **options):
+        found = real(places, runs, last_round, **options)
+        if found.alpha.status == "ok":
+            earlier.append(len(runs) - last_round)
+        return found
 
-    monkeypatch.setattr(search, "critical_point", lucky_after_the_first)
+    def lucky_after_the_first(located, weights):
+        return replace(
+            position(located, weights), statistical=1e-9 if earlier[1:] else 1.0, systematic=0
+        )
+
+    position = Located.position
+    monkeypatch.setattr(stream, "locate", counting)
+    monkeypatch.setattr(Located, "position", lucky_after_the_first)
     table.run_case("drawn_search", 1)
     assert len(earlier) == 3
-    assert search.SCAN_VALUES < earlier[0] < earlier[2]
+    assert start.SCAN_VALUES < earlier[0] < earlier[2]
 
 
 def test_the_sweeps_cascades_have_their_smaller_pool():

@@ -12,3 +12,4 @@ TRUTHS: list[tuple[str, dict, float]] = [
     ("p0_critical", {"v_plus": 1.0}, 1 / 4),
     ("p_plus_critical", {"v_plus": 1.0}, 3 / 8),
 ]
+FIRST_SEED = 40_001

@@ -36,5 +36,12 @@ studies:
     divisions: 4
     map_time: 256
     map_particles: 1e5
+  - name: phase-diagram-cascade
+    kind: phase-diagram
+    plane: { p0: { from: 0.1, to: 0.4 }, p1: { from: 0, to: 0.1 } }
+    epsilon: 0.5
+    tolerance: 0.01
+    points: 2
+    divisions: 4
   - { name: spacetime, kind: spacetime, p0: 0.25, particles: 1e5 }
-  - { name: triple-point, kind: triple-point, epsilon: 0.5 }
+  - { name: triple-point, kind: triple-point, epsilon: 0.5, t_max: 1e9 }

@@ -30,7 +30,7 @@ from ballistic.model import (
     Variant,
     time_grid,
 )
-from ballistic.model.levels import level_times
+from ballistic.model.levels import PoolPlan, level_times
 from ballistic.model.support import check_variant, outcomes, with_births
 from ballistic.model.variant import TRIPLE_RULES
 
@@ -290,7 +290,9 @@ def test_residues_are_the_twins(model, seed):
     distribution, spacing, variant = model
     sequence, rng = np.random.SeedSequence(seed), np.random.default_rng(seed)
     time, last = level_times(distribution, 0)[0], len(distribution.velocities) - 1
-    cascade = Cascade(distribution, spacing, size=2, time=time, seed=sequence, tally=True)
+    cascade = Cascade(
+        distribution, spacing, plan=PoolPlan.free(2), time=time, seed=sequence, tally=True
+    )
     stage = cascade.stage._replace(lifetimes=np.zeros_like(cascade.stage.lifetimes))
     source = particle_source(distribution, spacing, sequence)
     reducer = Reducer(source, distribution, variant, sequence, stage)

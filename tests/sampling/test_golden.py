@@ -27,8 +27,7 @@ from ballistic.sampling.observed import observed_point
 from ballistic.sampling.partners import partner_point
 from ballistic.sampling.probes import probe_point
 from ballistic.sampling.proof import counts_digest, prove
-from ballistic.sampling.steered_cascade import steered_point
-from ballistic.sampling.triple_cascade import triple_point
+from ballistic.sampling.steered_cascade import Course, steered_point
 
 
 def gas(mixture, *law, observable="lifetimes"):
@@ -51,10 +50,9 @@ def observed(mixture):
     return observed_point(Model(mixture), function, time=32768, seed=1)
 
 
-def steered(mixture):
-    return steered_point(
-        mixture.distribution, rising=[1, 0], gains=[4, -1.5], t_max=1e10, pool=1024, seed=1
-    )
+def steered(mixture, *course, **options):
+    course = Course(*course, **options)
+    return steered_point(mixture.distribution, course, t_max=1e9, pool=512, seed=1)
 
 
 def varied(p0, law="poisson", make=make_point, **parts):
@@ -132,14 +130,24 @@ GOLDEN = {
         "845159706c876ae8",
     ),
     "observed": (observed(Mixture.symmetric(p0=0.25)), "f324ce1f1a221354"),
-    "steered cascade": (steered(Mixture.symmetric(p0=0.25)), "89280d1b611b8748"),
-    "four in a steered cascade": (
-        steered(Mixture.symmetric(p1=0.452, epsilon=1 / 1.1)),
-        "c8b0472e9a788f2f",
+    "steered cascade": (
+        steered(
+            Mixture.symmetric(p0=0.25),
+            [1, 0, 1],
+            [0, 1],
+            [[4], [-1.5]],
+            [[0.4], [0.43]],
+            boxes=True,
+        ),
+        "b5d83f3ab222e95e",
     ),
-    "triple cascade": (
-        triple_point(0.128, 0.3, 0.5, t_max=1e10, pool=1024, seed=1),
-        "eb600ec4626d2e81",
+    "five in a steered cascade": (
+        steered(Mixture.symmetric(p0=0.128, p1=0.3, epsilon=0.5), [2, 1, 0, 1, 2], range(3)),
+        "037f131b04025789",
+    ),
+    "lopsided steered cascade": (
+        steered(Mixture.general([-1, 0, 0.5, 2], [0.35, 0.15, 0.12, 0.38]), range(4), range(4)),
+        "c71f732b8b9f7bf3",
     ),
 }
 OBSERVABLES = [

@@ -20,7 +20,7 @@ from ballistic.sampling import Model, make_point, sample_replicas, sampler_for
 from ballistic.sampling.cascade import cascade_point
 from ballistic.sampling.lifetimes import Lifetimes
 from ballistic.sampling.proof import prove
-from ballistic.sampling.steered_cascade import RESPONSE_UNIT, steered_point
+from ballistic.sampling.steered_cascade import RESPONSE_UNIT, Course, steered_point
 from ballistic.theory.variants import lattice_arrivals
 
 LATTICE = Spacing("lattice")
@@ -79,11 +79,9 @@ def test_on_a_lattice_the_living_are_counted_just_before_each_time():
 
 
 def test_the_response_of_clusters_is_the_derivative_by_the_fraction_of_sites():
-    half, rivals = Mixture.symmetric(p0=0.5), {"rising": [True, False], "gains": [2, -2]}
-    point = steered_point(
-        half.distribution, t_max=256, pool=1024, seed=1, variant=CLUSTERS, **rivals
-    )
-    first = sample_replicas(point, 0, 16).isel(time=0).sel(speed=0, source=0)
+    half, course = Mixture.symmetric(p0=0.5), Course([1, 0, 1], [0, 1], [[2], [-2]])
+    point = steered_point(half.distribution, course, t_max=256, pool=1024, seed=1, variant=CLUSTERS)
+    first = sample_replicas(point, 0, 16).isel(time=0, group=0, direction=0, lag=1)
     mean, error = mean_and_error(first["response"] * RESPONSE_UNIT / first["window"])
     high, low = (theory.final_density(0.5 + step, CLUSTERS) for step in (1e-5, -1e-5))
     assert abs(mean - (high - low) / 2e-5) < 4 * error < 0.2

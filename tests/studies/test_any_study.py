@@ -29,7 +29,7 @@ from ballistic.report.page import write_report
 from ballistic.report.plates import save_plates
 from ballistic.sampling import Request, sampler_for
 from ballistic.studies import InProcess, study_class, study_kinds
-from ballistic.studies.kinds.critical_point import steered_results
+from ballistic.studies.kinds.critical_point import cascade_results
 from ballistic.studies.kinds.curves import study as curves_study
 from ballistic.studies.kinds.curves.cascades import cascade_requests
 from ballistic.studies.model_settings import ModelSettings
@@ -205,6 +205,10 @@ def speeds(survivors):
     return {"flux": speed.sum() / survivors.length, "slow": [(speed < v).sum() for v in (0.1, 1)]}
 
 
+SPANS = st.fixed_dictionaries({"from": pick(0, 0.2), "to": pick(0.3, 1, 4)})
+PLANES = st.fixed_dictionaries({"p0": SPANS, "p_plus": SPANS}) | st.fixed_dictionaries(
+    {"b": SPANS, "p0": SPANS}
+)
 STUDIES = {
     "bullets": group(
         {"bullets": pick(512, 2, 3, 17, 255, 256, 5000), "volleys": pick(1, 1000)},
@@ -216,7 +220,9 @@ STUDIES = {
     "critical-point stream": searches(
         ("p0", "p0", "p1", "epsilon", "p_plus", "v_plus", "mix", *OF_RULES), pick(1e8, 5e7, 1)
     ),
-    "critical-point cascade": merged(CASCADE, searches(("p0", "p1", "mix"), pick(3e9, 6e8, 1))),
+    "critical-point cascade": merged(
+        CASCADE, searches(("p0", "p1", "mix", "p_plus", "epsilon"), pick(3e9, 6e8, 1))
+    ),
     "curves stream": merged(
         timed(MODELS),
         group({"particles": PARTICLES}, slope_span=pick(1.25, 1e4)),
@@ -250,7 +256,15 @@ STUDIES = {
     "observe": merged(
         timed(MODELS, "times"), group({"particles": pick(1), "observable": pick(speeds)})
     ),
-    "phase-diagram": merged(
+    "phase-diagram cascade": merged(
+        CASCADE,
+        group(
+            {"plane": PLANES, "divisions": pick(4), "map_particles": pick(1), "points": pick(2)},
+            map_time=pick(8, 256),
+            budget=pick(1, 3e7),
+        ),
+    ),
+    "phase-diagram stream": merged(
         RULES,
         group(
             {"particles": pick(2e7, 5e7, 1), "divisions": pick(2, 3), "map_particles": pick(1)},
@@ -293,7 +307,7 @@ class Tiny(InProcess):
 
     @staticmethod
     def shrunk(point):
-        if point.observable not in ("steered_cascade", "triple_cascade"):
+        if point.observable != "steered_cascade":
             return point
         options = dict(point.options)
         options["pool"] = float(max(options["pool"] // STEERED_POOL_SHRINKAGE, SMALLEST_POOL))
@@ -302,7 +316,7 @@ class Tiny(InProcess):
 
 @pytest.fixture(autouse=True)
 def small_and_without_english(monkeypatch):
-    monkeypatch.setattr(steered_results, "STREAM_PARTICLES", 1)
+    monkeypatch.setattr(cascade_results, "STREAM_PARTICLES", 1)
     monkeypatch.setattr(curves_study, "cascade_requests", partial(cascade_requests, pool=256))
     # A cause that is not carried as a value now becomes OTHER.
     monkeypatch.setattr(status, "_BY_HEADLINE", {})
@@ -355,6 +369,8 @@ def exact_value(study, row, result):
     if not isinstance(study, ModelSettings) or row.quantity.startswith("exact_"):
         return None
     where = {name: value for name, value in row.parameters.items() if name in study.flat()}
+    if study.kind == "phase-diagram" and study.plane:
+        return None
     if study.kind == "phase-diagram":
         symmetric = study.is_plain() and where["v_plus"] == 1
         return {"p0_critical": 1 / 4, "p_plus_critical": 3 / 8}.get(row.quantity * symmetric)

@@ -74,9 +74,9 @@ def test_chances_above_one_are_impossible_corners_of_a_sweep():
 @pytest.mark.parametrize("name", ["b", "coalescence.b", "coalescence_b"])
 def test_a_chance_is_varied_within_the_room_that_the_other_leaves(name):
     search = study("critical-point", vary=name, p0=0.1, coalescence={"a": 0.5})
-    line = search.line({})
-    assert search.range_on(line) == (0.5 / 256, 0.5 * 255 / 256)
-    assert line.model(0.2).variant == Variant(coalescence=Coalescence(a=0.5, b=0.2))
+    line = search.space({})
+    assert search.ranges_on(line) == [(0.5 / 256, 0.5 * 255 / 256)]
+    assert line.along(0.2).variant == Variant(coalescence=Coalescence(a=0.5, b=0.2))
     assert not search.is_plain()
 
 
@@ -111,7 +111,6 @@ def test_a_chance_is_varied_within_the_room_that_the_other_leaves(name):
         ({**SEARCH, "vary": "p2"}, "choose from p0"),
         ({**SEARCH, "vary": "a"}, "only one speed"),
         ({**SEARCH, "vary": "a", "coalescence": {"a": 0.1}}, "coalescence_a is set"),
-        ({**SEARCH, "vary": "b", "method": "cascade"}, "cannot serve `vary: coalescence_b`"),
         ({**SEARCH, "vary": "shape", "p0": 0.2}, "needs `spacing: gamma`"),
         ({**SEARCH, "vary": "cluster_weight_2", "p0": 0.2}, "needs clusters of that size"),
         ({**SEARCH, "vary": "v_plus", "p0": 0.2, "p_plus": 0.4, **LATTICE}, "ties"),
@@ -119,7 +118,7 @@ def test_a_chance_is_varied_within_the_room_that_the_other_leaves(name):
         ({"kind": "collapse", "spacing": ["poisson", "uniform"]}, "spacing is a list"),
         ({"kind": "collapse", "p_plus": 0.4}, "p_plus is set, but this kind"),
         ({"kind": "fractal", "coalescence": {"a": [0.1, 0.2]}}, "coalescence_a is a list"),
-        ({"kind": "phase-diagram", "p0": 0.2}, "p0 is set, but this kind"),
+        ({"kind": "phase-diagram", "p0": 0.2}, "p0 is set, but without a `plane`"),
         ({"kind": "impurity", "coalescence": {"a": 0.1}}, "it belongs to kind"),
         ({"kind": "mean-field", "clusters": {"sizes": [2]}}, "it belongs to kind"),
     ],

@@ -1,9 +1,9 @@
 """A pool of residues, whose length and time double from each level to the next.
 
 The first level is made from fresh particles. For the next, the residues are laid round a ring in
-random order and orientation, and each is joined to its neighbour. So both ends of every residue
-are used once, and a chance excess of one direction is not handed on. That each residue is used
-twice is the method's one approximation.
+random order, and each is joined to its neighbour. So both ends of every residue are used once.
+That each residue is used twice is the method's one approximation. In a mirror-symmetric model they
+are also turned round at random, so that a chance excess of one direction is not handed on.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from ballistic.kernels.residues import LEFT, RIGHT, Pool, Stage, fill, join_ring
 from ballistic.kernels.rules.residues import Reducer
 from ballistic.kernels.simd import LANES
 from ballistic.model import PLAIN, Distribution, Spacing, Variant
-from ballistic.model.levels import next_pool_size, pool_room
+from ballistic.model.levels import PoolPlan
 from ballistic.model.support import has_rule
 from ballistic.model.times import TIMES_PER_OCTAVE
 
@@ -27,33 +27,40 @@ INDEX_BITS = 24
 
 
 class Cascade:
-    """One level at a time of one cascade. The distribution must be mirror-symmetric."""
+    """One level at a time of one cascade. Only a symmetric model may be `mirrored`."""
 
     def __init__(
         self,
         distribution: Distribution,
         spacing: Spacing,
         *,
-        size: int,
+        plan: PoolPlan,
         time: float,
         seed: np.random.SeedSequence,
         tally: bool,
         variant: Variant = PLAIN,
+        mirrored: bool = True,
     ) -> None:
-        centred = np.array(distribution.centred_velocities)
-        self._source, self._first_size = particle_source(distribution, spacing, seed), size
+        centred, size = np.array(distribution.centred_velocities), plan.first
+        # Rounding must not part the speeds of mirror images, or those of the cone's two edges.
+        top = (centred[-1] - centred[0]) / 2
+        outermost = np.isin(centred, centred[[0, -1]])
+        centred = (centred - centred[::-1]) / 2 if mirrored else centred
+        centred[outermost] = np.copysign(top, centred[outermost])
+        self._source, self._plan = particle_source(distribution, spacing, seed), plan
+        self._mirrored = mirrored
         self._tally_rows = TIMES_PER_OCTAVE + 1 if tally else 0
-        self.stage = self._stage((centred - centred[::-1]) / 2, time)
+        self.stage = self._stage(centred, time)
         self._spare, self._growth = _room(0), 2.0
         drawn = np.empty((size, len(centred)), np.int64)
         self._join: Callable[..., None] = join_ring
         if has_rule(spacing, variant):
             reducer = Reducer(self._source, distribution, variant, seed, self.stage)
-            room, self._join = pool_room(size) + reducer.sites.most_particles, reducer.join_ring
+            room, self._join = plan.room + reducer.sites.most_particles, reducer.join_ring
             pool = Pool.empty(*_room(room), size, len(centred))
             made = reducer.fill(self.stage, pool, drawn)
         else:
-            pool = Pool.empty(*_room(pool_room(size)), size, len(centred))
+            pool = Pool.empty(*_room(plan.room), size, len(centred))
             made = fill(self._source, self.stage, pool, drawn)
         self.pool = pool.first(made)
         #: On (residue, species): the sites that the first level was made from.
@@ -81,7 +88,7 @@ class Cascade:
         if order is None:
             order = np.argsort(np.diff(self.pool.starts), kind="stable")
         expected = self._growth * int(self.pool.starts[-1]) / self.size
-        count = next_pool_size(self.size, self._first_size, expected)
+        count = self._plan.next_size(self.size, expected)
         words = self._words(count + 1)
         reach = np.cumsum(np.ones(self.size) if weights is None else weights[order])
         steps = (np.arange(count) + (words[count] >> 32) * 2.0**-32) * (reach[-1] / max(count, 1))
@@ -98,11 +105,12 @@ class Cascade:
         # Two buffers take turns, since fresh memory costs as much as the joining. Only the part
         # that is written to is ever resident.
         if not last and len(self._spare[0]) < 2 * used:
-            self._spare = _room(max(3 * used, 2 * pool_room(self._first_size)))
+            self._spare = _room(max(3 * used, 2 * self._plan.room))
         room, self._spare = _room(0) if last else self._spare, (old.x, old.species)
         self.pool = Pool.empty(*room, count, len(self.stage.velocities))
         self.stage = self._stage(self.stage.velocities, 2 * self.stage.time)
-        self._join(old, ring, draws[count : 2 * count] >> 31 > 0, gaps, self.stage, self.pool)
+        turned = (draws[count : 2 * count] >> 31 > 0) & self._mirrored
+        self._join(old, ring, turned, gaps, self.stage, self.pool)
         self._growth = max(int(self.pool.starts[-1]) / max(used, 1), 1.0)
 
     def alive_positions(self, index: int, wanted: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -63,7 +63,7 @@ class Pool(NamedTuple):
 class Stage(NamedTuple):
     """The time up to which segments are reduced."""
 
-    #: Ascending, and symmetric about 0.
+    #: Ascending, with the first opposite to the last.
     velocities: Doubles
     #: A power of two.
     time: float

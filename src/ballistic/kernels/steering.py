@@ -1,15 +1,16 @@
-"""Keep a cascade critical, and measure how it would have answered a push.
+"""Keep a cascade near given ratios of its rivals, and measure how it would have answered a push.
 
-Two or three rivals compete. Each but the last gives a *direction*: the logarithm of its ratio to
-the last. A residue's *lead* in a direction is its count of the one rival minus that of the other,
-each relative to the pool's mean. Using each residue in proportion to 1 + tilt·lead, with the leads
-scaled by their inverse covariance, moves the pool in each direction by its tilt.
+Each rival but the last gives a *direction*: the logarithm of its ratio to the last. A residue's
+*lead* in a direction is its count of the one rival minus that of the other, each relative to the
+pool's mean. Using each residue in proportion to 1 + tilt·lead, with the leads scaled by their
+inverse covariance, moves the pool in each direction by its tilt.
 
-Each residue also carries *scores*: for every earlier level, the sums of its ancestors' leads. The
+Each residue also carries *scores*: for some earlier levels, the sums of its ancestors' leads. The
 covariance of a count with such a score is that count's derivative by the tilt at that level. The
 first scores do the same for the initial fractions.
 
-Sums of doubles are written as loops, because a library's order of summation varies with the CPU.
+Sums and solves are written as loops, and no logarithm is taken, because a library's results vary
+with the CPU.
 """
 
 import math
@@ -22,79 +23,87 @@ from ballistic.kernels.jit import kernel
 Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# Off the critical point a ratio runs away from it. Taking back more than the last level's change
-# therefore moves the pool towards the fixed point, which nobody need know. A larger gain would get
-# there sooner, but make the pool wander more and add to the bias.
+# A tilt goes this many times the way to the aim, since only about half of it lasts. That holds the
+# pool whether a direction is unstable or not.
 GAIN = 1.5
-# Keeps most weights positive while a pool is still far from critical.
-LARGEST_TILT = 0.5
+# The largest standard deviation of the weights. It keeps nearly all of them positive.
+WIDEST_WEIGHTS = 0.5
+# A direction whose variance is all but explained by the others cannot be steered by itself.
+LEAST_OWN_VARIANCE = 1e-9
 
 
 class Steering:
-    """The scores of a pool, and the tilts that hold it near the fixed point."""
+    """The scores of a pool, and the tilts that hold it."""
 
-    def __init__(self, drawn: Integers, gains: Doubles) -> None:
-        """`gains`, on (species, direction), are derivatives of log fractions by the parameters."""
-        self._scores = np.zeros((len(drawn), gains.shape[1]))
-        for counts, gain in zip(drawn.T, gains, strict=True):
-            self._scores += counts[:, None] * gain
-        self._ratios = np.ones(gains.shape[1])
-        self._leads = np.zeros_like(self._scores)
+    def __init__(self, drawn: Integers, gains: Doubles | None, lags: int) -> None:
+        """`gains`, on (species, direction), are derivatives of log fractions by the parameters.
 
-    def observe(self, rivals: Integers) -> Doubles:
-        """Take a level's counts on (residue, rival); return the tilts that they call for."""
-        self._leads = _leads(rivals)
-        self._scores = np.column_stack([self._scores, self._leads])
+        Without them the first tilt stands in for the parameters. `lags` scores are kept.
+        """
+        self._lags, self._scores = lags, None
+        if gains is not None:
+            self._scores = np.zeros((len(drawn), gains.shape[1]))
+            for counts, gain in zip(drawn.T, gains, strict=True):
+                self._scores += counts[:, None] * gain
+        self._pushes = self._sizes = np.zeros(len(drawn))
+
+    def observe(self, rivals: Integers, counts: Integers) -> Doubles:
+        """Take a level's counts of the rivals, and of any groups, both on (residue, column).
+
+        Returns the derivatives of the groups' totals on (lag, direction, group). Lag 0 is the tilt
+        at this level, and the lag after the first level's is the parameters.
+        """
+        shares = rivals * len(rivals) / np.maximum(rivals.sum(axis=0), 1)
+        excess = shares[:, :-1] - shares[:, -1:]
+        self._inverse = _inverse(_products(excess, excess) / len(rivals))
+        self._leads, self._sizes = _combined(excess, self._inverse), sum(shares.T, np.zeros(1))
+        directions, earlier = excess.shape[1], self._leads if self._scores is None else self._scores
+        self._scores = np.hstack([self._leads, earlier[:, : (self._lags - 1) * directions]])
         _centre(self._scores)
-        if not rivals.any(axis=0).all():
-            return np.zeros_like(self._ratios)
-        ratios = _ratios(rivals)
-        change = 2 * (ratios - self._ratios) / (ratios + self._ratios)
-        return np.clip(-GAIN * change, -LARGEST_TILT, LARGEST_TILT)
-
-    def responses(self, counts: Integers) -> Doubles:
-        """Return the derivatives of the pool's total `counts`, on (source, direction, column)."""
         sums = _products(self._scores, counts.astype(float))
-        return sums.reshape(-1, len(self._ratios), counts.shape[1])
+        return sums.reshape(-1, directions, counts.shape[1])
+
+    def tilt(self, ratios: Doubles, aims: Doubles) -> Doubles:
+        """Return the tilts that move the rivals' `ratios` to the last one towards `aims`."""
+        tilts = 2 * GAIN * (aims - ratios) / (aims + ratios)
+        spread = math.sqrt(abs(math.fsum((np.outer(tilts, tilts) * self._inverse).flat)))
+        tilts /= max(spread / WIDEST_WEIGHTS, 1)
+        self._pushes = _combined(self._leads, tilts[:, None])[:, 0]
+        return tilts
+
+    def weights(self) -> Doubles:
+        return np.maximum(1 + self._pushes, 0)
 
     def order(self) -> Integers:
-        """Return the residues in an order in which neighbours have similar leads."""
-        order = np.argsort(self._leads[:, 0], kind="stable")
-        if len(self._ratios) == 1:
-            return order
-        bands = np.arange(len(order)) // math.isqrt(len(order))
-        return order[np.lexsort((self._leads[order, 1], bands))]
+        """Return the residues in an order in which neighbours have similar weights and counts."""
+        order = np.argsort(self._pushes, kind="stable")
+        bands = np.arange(len(order)) // (2 * math.isqrt(len(order)))
+        return order[np.lexsort((self._sizes[order] * (1 - 2 * (bands % 2)), bands))]
 
-    def weights(self, tilts: Doubles) -> Doubles:
-        pushes = sum(tilt * leads for tilt, leads in zip(tilts, self._leads.T, strict=True))
-        return np.maximum(1 + pushes, 0)
-
-    def follow(self, ring: Integers, rivals: Integers) -> None:
+    def follow(self, ring: Integers) -> None:
         """Hand the scores on to the residues that `ring` is joined into."""
-        self._ratios = _ratios(rivals[ring])
-        self._scores = self._scores[ring] + self._scores[np.roll(ring, -1)]
+        assert self._scores is not None
+        chosen = self._scores[ring]
+        self._scores = chosen + np.roll(chosen, -1, axis=0)
 
 
-def _ratios(rivals: Integers) -> Doubles:
-    totals = rivals.sum(axis=0)
-    return totals[:-1] / totals[-1] if totals.all() else np.ones(len(totals) - 1)
+def _combined(columns: Doubles, factors: Doubles) -> Doubles:
+    """Return ``columns @ factors``."""
+    terms = (column[:, None] * row for column, row in zip(columns.T, factors, strict=True))
+    return sum(terms, np.zeros(1))
 
 
-def _leads(rivals: Integers) -> Doubles:
-    size, totals = len(rivals), rivals.sum(axis=0)
-    if not totals.all():
-        return np.zeros((size, len(totals) - 1))
-    shares = rivals * size / totals
-    excess = shares[:, :-1] - shares[:, -1:]
-    squares = _products(excess, excess)
-    if len(squares) == 1:
-        adjugate, determinant = np.ones((1, 1)), squares[0, 0]
-    else:
-        (a, b), (_, d) = squares
-        adjugate, determinant = np.array([[d, -b], [-b, a]]), a * d - b * b
-    inverse = adjugate * (size / determinant if determinant > 0 else 0.0)
-    leads = excess[:, :1] * inverse[0]
-    return leads if len(squares) == 1 else leads + excess[:, 1:] * inverse[1]
+def _inverse(covariance: Doubles) -> Doubles:
+    """Invert by Gauss and Jordan's elimination. A singular matrix gives 0, and so no steering."""
+    size = len(covariance)
+    both = np.hstack([covariance, np.eye(size)])
+    for k in range(size):
+        if not both[k, k] > LEAST_OWN_VARIANCE * covariance[k, k]:
+            return np.zeros_like(covariance)
+        row = both[k] / both[k, k]
+        both -= both[:, k : k + 1] * row
+        both[k] = row
+    return both[:, size:]
 
 
 @kernel

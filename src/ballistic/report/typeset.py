@@ -31,6 +31,7 @@ _QUANTITIES = {
     rf"ratio_({_GROUP})_to_({_GROUP})": r"c_{\1}/c_{\2}",
     "beta_speed": "β",
     "alpha_plus_beta": "α + β",
+    "fraction_critical": "p*",
     "crossover_exponent": "ν",
     "correction_exponent": "ω",
     "fractal_dimension": "D",

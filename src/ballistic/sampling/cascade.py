@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,10 +24,9 @@ from ballistic.model.levels import (
     LARGEST_POOL,
     SEGMENT_PARTICLES,
     SMALLEST_POOL,
+    PoolPlan,
     check_cascade,
     level_times,
-    next_pool_size,
-    pool_room,
 )
 from ballistic.model.support import RULES
 from ballistic.model.times import TIMES_PER_OCTAVE
@@ -62,12 +62,13 @@ def cascade_point(
     options: Mapping[str, float] | None = None,
 ) -> Point:
     """Return the point whose first level has `pool` residues, and whose last reaches `t_max`."""
-    check_cascade(distribution, t_max, variant)
+    steered = observable != "cascade"
+    check_cascade(distribution, t_max, variant, steered=steered)
     if not SMALLEST_POOL <= pool <= LARGEST_POOL:
         raise InputError(f"the pool is {pool}; give {SMALLEST_POOL} to {LARGEST_POOL} residues")
     return make_point(
         distribution,
-        t_max=min(max(level_times(distribution, t_max)[-1], 1), MAX_CASCADE_TIME),
+        t_max=min(max(level_times(distribution, t_max, steered=steered)[-1], 1), MAX_CASCADE_TIME),
         seed=seed,
         spacing=spacing,
         variant=variant,
@@ -96,11 +97,15 @@ def by_speed(counts: NDArray[np.int64]) -> NDArray[np.int64]:
     return folded
 
 
-class CascadeSampler:
+class CascadeSampler(ABC):
     """What free and steered cascades share."""
 
-    #: A guess at how many times larger a residue grows from one level to the next.
-    growth: float
+    @abstractmethod
+    def plan(self, point: Point) -> PoolPlan: ...
+
+    @abstractmethod
+    def growth(self, point: Point) -> float:
+        """Guess how many times larger a residue grows from one level to the next."""
 
     def particles(self, point: Point) -> int:
         """Return those that are drawn. The last level stands for far more."""
@@ -110,13 +115,13 @@ class CascadeSampler:
         total = self.particles(point) * seconds_per_site(point)
         size, each = self.pool(point), float(FIRST_RESIDUE_PARTICLES)
         for _ in self.times(point)[1:]:
-            each *= self.growth
-            size = next_pool_size(size, self.pool(point), each)
+            each *= self.growth(point)
+            size = self.plan(point).next_size(size, each) if size else 0
             total += size * (SECONDS_PER_JOIN + each * SECONDS_PER_RESIDUE_PARTICLE)
         return total
 
     def memory(self, point: Point) -> float:
-        return BYTES_PER_PLACE * pool_room(self.pool(point))
+        return BYTES_PER_PLACE * self.plan(point).room
 
     def smaller(self, point: Point) -> Point:
         options = dict(point.options) | {"pool": min(self.pool(point), TRIAL_POOL)}
@@ -126,19 +131,20 @@ class CascadeSampler:
         return int(dict(point.options)["pool"])
 
     def times(self, point: Point) -> tuple[float, ...]:
-        return level_times(point.distribution, point.t_max)
+        return level_times(point.distribution, point.t_max, steered=point.observable != "cascade")
 
-    def start(self, point: Point, replica: int, *, tally: bool) -> Cascade:
+    def start(self, point: Point, replica: int, *, tally: bool, mirrored: bool = True) -> Cascade:
         from ballistic.kernels.cascade import Cascade
 
         return Cascade(
             point.distribution,
             point.spacing,
-            size=self.pool(point),
+            plan=self.plan(point),
             time=self.times(point)[0],
             seed=replica_seed(point, replica),
             tally=tally,
             variant=point.variant,
+            mirrored=mirrored,
         )
 
 
@@ -150,10 +156,15 @@ class FreeCascade(CascadeSampler):
 
     version = 1
     serves = RULES
-    growth = 2**0.5
     dims: Mapping[str, tuple[str, ...]] = MappingProxyType(
         {"alive": ("speed", "time"), "window": ("time",), "pool": ("time",)}
     )
+
+    def plan(self, point: Point) -> PoolPlan:
+        return PoolPlan.free(self.pool(point))
+
+    def growth(self, point: Point) -> float:
+        return 2**0.5
 
     def coords(self, point: Point) -> Mapping[str, Sequence[float]]:
         shares = [(1 + (k + 1) / TIMES_PER_OCTAVE) / 2 for k in range(TIMES_PER_OCTAVE)]

@@ -69,7 +69,7 @@ class Model:
     def check(self, observable: str, t_max: float = MIN_TIME) -> None:
         """Raise `InputError`, with the reason, unless an observable can be sampled this long."""
         if observable.endswith("cascade"):
-            check_cascade(self.distribution, t_max, self.variant)
+            check_cascade(self.distribution, t_max, self.variant, steered=observable != "cascade")
         check_supported(self.distribution, self.spacing, self.variant, observable)
 
     def point(

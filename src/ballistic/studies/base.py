@@ -100,6 +100,8 @@ class Study(Settings):
     #: Whether `run` leaves all fitting to `assembly.each_point`, which spreads it over the workers.
     #: If not, one worker calls `run`.
     pointwise: ClassVar[bool] = False
+    #: The datasets, of one dimension each, that are also saved as ``<key>.csv``.
+    tables: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

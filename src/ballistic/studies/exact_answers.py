@@ -32,7 +32,11 @@ def find_answers(study: Study, result: StudyResult) -> Answers:
             exact, values = _exact_decay(model)
             winners.append(Winner(parameters, name, exact))
             known |= {(quantity, place(parameters)): value for quantity, value in values.items()}
-    elif isinstance(study, ModelSettings) and study.kind in LOCATING_KINDS:
+    elif (
+        isinstance(study, ModelSettings)
+        and study.kind in LOCATING_KINDS
+        and len(study.supplied()) < 2
+    ):
         for row in (row for row in rows if row.quantity == "p0_critical"):
             values = _exact_transition(study, row.parameters)
             known |= {(quantity, place(row.parameters)): x for quantity, x in values.items()}

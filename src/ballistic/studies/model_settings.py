@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -159,6 +159,18 @@ class ModelSettings(ModelGrid):
         size = self.clusters.at(others).sizes[-1] if self.clusters and name == "p0" else 1
         limits = (END_MARGIN * room / max(size, 1) ** 2, (1 - END_MARGIN) * room)
         return limits, limits
+
+    def check_varied(self, names: Sequence[str], setting: str) -> None:
+        """Raise `ValueError` unless these numbers, which `setting` names, are free to vary."""
+        flat = self.flat()
+        for name in names:
+            self._check_variable(name)
+            # A list of weights has to hold the varied one's place.
+            if name in self.parameters() or (name in flat and "cluster_weight" not in name):
+                raise ValueError(f"{name} is set, but `{setting}` varies it; remove it")
+            for needed in {"p1": ["epsilon"], "epsilon": ["p1"]}.get(name, ()):
+                if needed not in (*flat, *names):
+                    raise ValueError(f"{needed} is missing, and to vary {name} needs it")
 
     def _check_variable(self, name: str) -> None:
         if name == "mu" or not self.has_species:

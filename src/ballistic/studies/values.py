@@ -135,7 +135,7 @@ Method = Annotated[
     Literal["stream", "cascade"],
     Field(
         description="How long times are reached. The stream simulates every particle. The cascade "
-        "reuses reduced segments of the line, and goes far further for mirror-symmetric models."
+        "reuses reduced segments of the line, and goes far further."
     ),
 ]
 LongTime = Annotated[Number, Field(ge=MIN_TIME, le=MAX_CASCADE_TIME)]
@@ -213,6 +213,16 @@ def one_or_list(item: Any, *, distinct: bool = True, entry: Any = None) -> Befor
         return _distinct(values) if distinct else values
 
     return BeforeValidator(read, json_schema_input_type=item | listed)
+
+
+def one_or_named(item: Any) -> BeforeValidator:
+    """Read an `item` as itself, or a mapping of names to such items."""
+    named: Any = dict[str, item]
+    one, many = TypeAdapter(item), TypeAdapter(named)
+    return BeforeValidator(
+        lambda value: (many if isinstance(value, dict) else one).validate_python(value),
+        json_schema_input_type=item | named,
+    )
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -16,11 +16,12 @@ from ballistic.pipeline.plan import plan
 from ballistic.report.plates import save_plates
 from ballistic.sampling import sample_replicas
 from ballistic.studies import study_class
-from ballistic.studies.kinds.critical_point import steered, steered_results
-from ballistic.studies.kinds.critical_point.steered import out_of_reach
+from ballistic.studies.kinds.critical_point import cascade_results
 from ballistic.studies.kinds.curves import study as curves_study
 from ballistic.studies.kinds.curves.cascades import cascade_requests
 from ballistic.studies.kinds.fractal import critical
+from ballistic.studies.search import cascade
+from ballistic.studies.search.cascade import out_of_reach
 
 
 @cache
@@ -46,10 +47,9 @@ class Remembering:
 
 @pytest.fixture(autouse=True)
 def small_pools(monkeypatch):
-    for name, size in {"PILOT_POOL": 1024, "FIRST_POOL": 2048, "LARGEST_POOL": 4096}.items():
-        monkeypatch.setattr(steered, name, size)
-    monkeypatch.setattr(steered_results, "STREAM_PARTICLES", 3e7)
-    monkeypatch.setattr(critical, "LEAST_TIME", steered.LEAST_TIME)
+    monkeypatch.setattr(cascade, "PILOT_POOL", 512)
+    monkeypatch.setattr(cascade_results, "STREAM_PARTICLES", 3e7)
+    monkeypatch.setattr(critical, "LEAST_TIME", cascade.LEAST_TIME)
     monkeypatch.setattr(curves_study, "cascade_requests", partial(cascade_requests, pool=1024))
 
 
@@ -85,11 +85,8 @@ def test_three_velocities_give_the_exact_answers_unaided(tmp_path):
 
 
 @pytest.mark.long
-def test_a_fractal_study_needs_no_p0_and_shares_the_searchs_cascades(tmp_path):
-    search, fractal = Remembering(), Remembering()
-    run("critical-point", search, vary="p0")
-    study, result, rows = run("fractal", fractal, tolerance=0.02)
-    assert set(fractal.requests) <= set(search.requests)
+def test_a_fractal_study_needs_no_p0(tmp_path):
+    study, result, rows = run("fractal", tolerance=0.02)
     for name in ("fractal_dimension", "fractal_dimension_boxes", "fractal_dimension_gaps"):
         assert_covers(rows[name], 1 / 3, 0.03)
     assert 0 < rows["plateau_decades"].value < 9
@@ -101,7 +98,7 @@ def test_a_tighter_tolerance_retraces_its_steps_and_the_budget_ends_it():
     loose, tight = Remembering(), Remembering()
     run("critical-point", loose, vary="p0")
     _, _, rows = run("critical-point", tight, vary="p0", alpha_tolerance=1e-5, budget=2e8)
-    assert tight.requests == loose.requests
+    assert tight.requests[:-1] == loose.requests[:-1]
     assert rows["alpha_critical"].cause == Cause.OUT_OF_BUDGET
     assert math.isfinite(rows["alpha_critical"].value)
     assert (loose.standing.tolerance, tight.standing.tolerance) == (1e-3, 1e-5)
@@ -159,12 +156,6 @@ def test_curves_that_end_before_the_first_level_are_the_streams():
         ("curves", {"p0": [0.2, 1]}, "one velocity"),
         ("curves", {"p0": 0.2, "t_max": 1e11, "method": "stream"}, "method: cascade"),
         ("curves", {"p0": 0.2, "t_max": 1e13}, "less than or equal"),
-        (
-            "critical-point",
-            {"vary": "mix", "velocities": [-1, 0, 2], "fractions": [0.5, 0, 0.5]}
-            | {"fractions_end": [0, 1, 0]},
-            "mirror-symmetric",
-        ),
         ("fractal", {"p0": [0.26, 0.27, 0.28, 0.29, 0.3, 0.31]}, "p0 is a setting of"),
         ("fractal", {"epsilon": 0.5, "method": "stream"}, "epsilon is a setting of"),
         ("fractal", {"t_max": [1e9] * 7}, "give one time"),

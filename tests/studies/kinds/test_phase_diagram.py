@@ -3,25 +3,26 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from ballistic.analysis.fitting.status import Cause
 from ballistic.report.claims import Topic, Verdict, check_claims
 from ballistic.report.plates import save_plates
-from ballistic.sampling import MIN_REPLICAS
 from ballistic.studies import InProcess
 from ballistic.studies.kinds.phase_diagram import PhaseDiagram
-from ballistic.studies.kinds.phase_diagram.plan import plan_stages, shortest_search
 from ballistic.studies.outputs import read_output, write_result
 
 
 class Counting(InProcess):
-    particles = 0
+    def __init__(self):
+        self.largest = {}
+
+    @property
+    def particles(self):
+        return sum(self.largest.values())
 
     def fetch(self, requests):
-        self.particles += sum(request.particles for request in requests)
+        self.largest |= {request.point: request.particles for request in requests}
         return super().fetch(requests)
 
 
@@ -92,7 +93,8 @@ def test_a_tiny_budget_says_what_to_raise(tmp_path):
     row = output.result.estimates[0]
     assert np.isnan(row.value)
     particles, t_max = re.search(r"particles to (\S+) and t_max to (\S+)", row.status).groups()
-    assert plan_stages(3, float(particles), float(t_max))
+    enough = carry_out(tmp_path / "b", v_plus=3, particles=particles, t_max=t_max, divisions=2)
+    assert np.isfinite(enough.result.estimates[0].value)
     assert len(save_plates(output.study, output.result, tmp_path)) == 2
     assert [finding.verdict for finding in check_claims([output])] == [Verdict.UNDECIDED]
 
@@ -113,7 +115,7 @@ def test_the_search_follows_a_point_close_to_a_side_of_the_triangle(tmp_path):
 def test_the_status_says_where_the_phases_may_not_meet_at_all(tmp_path):
     rows = variant_rows(tmp_path, coalescence={"b": 0.9, "beta": 0.5})
     assert rows["exact_p0_critical"].cause is Cause.NO_TRANSITION
-    assert rows["p0_critical"].status.endswith("side of the triangle, or nowhere")
+    assert rows["p0_critical"].status.endswith("side of the range, or nowhere")
 
 
 def test_a_search_ends_where_a_species_is_gone(tmp_path):
@@ -121,13 +123,13 @@ def test_a_search_ends_where_a_species_is_gone(tmp_path):
     assert rows["p0_critical"].status.startswith("a species dies out")
 
 
-@given(st.floats(0.01, 100), st.floats(1, 1e6), st.floats(1, 100))
-def test_a_plan_keeps_to_its_budget_and_a_larger_one_reuses_it(v_plus, factor, more):
-    particles = shortest_search(v_plus)[0] * factor
-    stages = plan_stages(v_plus, particles, None)
-    assert 0.97 * particles < sum(stage.particles for stage in stages) <= particles
-    assert min(stage.ring for stage in stages) >= MIN_REPLICAS
-    assert plan_stages(v_plus, particles * more, None)[: len(stages) - 1] == stages[:-1]
+def test_a_search_spends_its_budget_and_a_larger_one_reuses_the_first_steps():
+    small, large = Counting(), Counting()
+    for source, particles in (small, 6e7), (large, 8e7):
+        study = PhaseDiagram(name="phases", particles=particles, divisions=2, map_time=8)
+        study.run(source, 5)
+        assert 0.9 < source.particles / study.particle_budget() <= 1
+    assert set(small.largest) <= set(large.largest)
 
 
 @pytest.mark.parametrize(

@@ -1,35 +1,27 @@
-import numpy as np
+import math
+
 import pytest
 from pydantic import ValidationError
 
-from ballistic.analysis.cascade.trajectory import Trajectory
-from ballistic.analysis.fitting.resampling import row_error
 from ballistic.report.plates import save_plates
-from ballistic.sampling import sample_replicas
-from ballistic.sampling.triple_cascade import triple_point
 from ballistic.studies import InProcess, study_class
 
 TriplePointStudy = study_class("triple-point")
 
 
 @pytest.mark.long
-def test_the_search_ends_where_cascades_from_elsewhere_point(tmp_path):
+def test_the_point_is_the_one_that_release_0_2_found(tmp_path):
     study = TriplePointStudy(name="corner", epsilon=0.5, t_max=1e9)
     result = study.run(InProcess(), seed=3)
     found = {row.quantity: row for row in result.estimates}
     assert found["alpha_triple"].status == "ok"
     # It is neither the exponent of three velocities nor that of four.
     assert found["alpha_triple"].value - 4 * found["alpha_triple"].error > 0.76
-
-    place = np.array([found["p0_triple"].value, found["p1_triple"].value])
-    errors = [found["p0_triple"].error, found["p1_triple"].error]
-    for offset in ([0.004, 0], [0, -0.006]):
-        start = (place + offset).round(4)
-        point = triple_point(*start, 0.5, t_max=2**22, pool=4096, seed=4)
-        (cascades,) = Trajectory.of_pools([sample_replicas(point, 0, 16)])
-        allowed = 3 * np.hypot(errors, row_error(cascades.shift))
-        assert (np.abs(start + cascades.shift[0] - place) < allowed).all()
-        assert (allowed < np.abs(offset)).any()  # so cascades that did not steer would fail
+    for name, value, error in ("p0_triple", 0.12777, 2.7e-4), ("p1_triple", 0.30023, 3.6e-4):
+        assert abs(found[name].value - value) < 3.5 * math.hypot(found[name].error, error) < 0.005
+    assert {"apparent_alpha", "growth_second", "p1_triple_error"} <= set(
+        result.datasets["critical"]
+    )
 
     save_plates(study, result, tmp_path)
     assert (tmp_path / "triple_point.png").stat().st_size > 10_000
@@ -40,7 +32,7 @@ def test_the_search_ends_where_cascades_from_elsewhere_point(tmp_path):
     [
         ({}, "epsilon"),
         ({"epsilon": 0.5, "p0": 0.1}, "p0"),
-        ({"epsilon": 0.5, "clusters": {"sizes": [2], "weights": [1]}}, "clusters"),
+        ({"epsilon": 0.5, "v_plus": 2}, "use `critical-point`"),
         ({"epsilon": 0.5, "spacing": "lattice"}, "lattice"),
     ],
 )

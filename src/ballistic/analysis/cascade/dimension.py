@@ -24,11 +24,13 @@ QUANTITIES = (
 PLATEAU_HALF_WIDTH = 0.01
 # Lengths near the distance travelled feel the time of the count. The fit allows for that to first
 # order, which is not enough for the longest.
-DROPPED_LENGTHS = 2
+DROPPED_LENGTHS = 1
 # The fit starts where the slope is within this share of its level over the last lengths, since two
 # correction terms cannot describe more.
 LARGEST_CORRECTION = 0.1
 LATE_LENGTHS = 8
+# The local dimension levels off later than the local exponent does.
+LEAST_PLATEAU = 1e6
 
 
 def critical_dimension(
@@ -38,7 +40,11 @@ def critical_dimension(
     edges = large["length"].to_numpy()
     lengths = np.sqrt(edges[1:] * edges[:-1])
     counts = resample([np.stack([pool[name] for name in ESTIMATORS], 1) for pool in (large, small)])
-    local = Unbiased.of(*(-np.diff(np.log2(rows)) for rows in counts))
+    # A length has the bias of the level whose time it equals.
+    ratio = np.interp(np.log(lengths), np.log(fixed.times), fixed.pool_ratio)
+    fine, coarse = (-np.diff(np.log2(rows)) for rows in counts)
+    local = Unbiased.of(fine, coarse, ratio)
+    plateau = max(fixed.plateau, LEAST_PLATEAU)
     found = {}
     for index, name in enumerate(ESTIMATORS):
         slopes = local.rows[0, index, :-DROPPED_LENGTHS]
@@ -46,18 +52,19 @@ def critical_dimension(
         used = slice(first, len(slopes))
         series = Series(lengths[used], local.rows[:, index, used], bends=True)
         # The series in time share the exponent of the corrections, and measure it far better.
-        limits = Limits({**fixed.series, name: series}, first=fixed.first, plateau=fixed.plateau)
+        limits = Limits({**fixed.series, name: series}, first=fixed.first)
+        weights = limits.plateau_weights(name, plateau)
         found[name] = (
-            limits.limit(name)
-            .widened(DOUBT * float(local.bias[0, index, used] @ limits.plateau_weights(name)))
+            limits.limit(name, plateau)
+            .widened(DOUBT * float(local.bias[0, index, used] @ weights))
             .widened(fixed.steering_effect)
             .unless(True, fixed.alpha.status)
             .unless(limits.p_value < SMALLEST_P_VALUE, POOR_FIT)
         )
     # The two see the same particles, so their errors move together, and do not shrink in a mean.
     dimension = average(list(found.values()), [-2 * np.log(one.error) for one in found.values()])
-    plateau = _plateau(local.rows[:, ESTIMATORS.index("boxes")], dimension)
-    results = dict(zip(QUANTITIES, (dimension, *found.values(), plateau), strict=True))
+    decades = _plateau(local.rows[:, ESTIMATORS.index("boxes")], dimension)
+    results = dict(zip(QUANTITIES, (dimension, *found.values(), decades), strict=True))
     return results, scalars(results).merge(dimension_series(local.rows, edges))
 
 

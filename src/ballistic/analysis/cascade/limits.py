@@ -8,23 +8,27 @@ first level are averaged as `fitting.starts` averages windows.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ballistic.analysis.fitting.least_squares import Fits
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.analysis.fitting.result import Measured
+from ballistic.analysis.fitting.result import Measured, softmax
 from ballistic.analysis.fitting.sample import Sample
 from ballistic.analysis.fitting.starts import average_windows, window_scores
 
-OMEGAS = np.linspace(0.1, 1, 19)
+OMEGAS = np.linspace(0.05, 1, 20)
+# The slowest correction that is tried, unless the caller has reason to fear slower ones.
+SLOWEST = 0.1
 # Fits start on every other octave, and at least this many before the last.
 FEWEST_OCTAVES = 8
 # Akaike's own, since a cascade's noise hardly grows from level to level.
 DROP_COST = 2
+LEAST_WEIGHT = 1e-7
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,40 +54,69 @@ class Series:
 class Limits:
     """The joint fit of series whose scales, times or lengths, double from value to value."""
 
-    def __init__(self, series: Mapping[str, Series], *, first: float, plateau: float) -> None:
+    def __init__(
+        self, series: Mapping[str, Series], *, first: float, slowest: float = SLOWEST
+    ) -> None:
         parts = list(series.values())
         self._names, self._rows = list(series), np.hstack([one.rows for one in parts])
-        scales = np.concatenate([one.scales for one in parts])
+        self._scales = scales = np.concatenate([one.scales for one in parts])
         self._series = np.repeat(np.arange(len(parts)), [len(one.scales) for one in parts])
         octave = np.floor(np.log2(scales / scales.min()) + 0.25).astype(int)
-        self._sample, self._late = Sample.of(self._rows, self._series, octave), scales >= plateau
-        latest = max(min(plateau, scales.max() / 2**FEWEST_OCTAVES), first)
-        starts = first * 4.0 ** np.arange(1 + int(np.log(latest / first) / np.log(4)))
+        self._sample = Sample.of(self._rows, self._series, octave)
+        latest = max(min(one.scales[-1] for one in parts) / 2**FEWEST_OCTAVES, first)
         models = []
-        for start, terms, omega in itertools.product(starts, (1, 2), OMEGAS):
-            blocks = [one.design(start, terms, omega) for one in parts]
-            design, used = block_diag(*blocks), scales >= start
-            fits = Fits(self._sample[used], design[used])
-            ends = np.cumsum([block.shape[1] for block in blocks])
-            if all(map(Series.converges, parts, np.split(fits.coefficients[0], ends[:-1]))):
-                models.append((omega, design, fits))
-        self._omegas, self._designs, self._fits = zip(*models, strict=True)
+        for start in first * 4.0 ** np.arange(1 + int(np.log(latest / first) / np.log(4))):
+            sample = self._sample[scales >= start]
+            for terms, omega in itertools.product((1, 2), OMEGAS[slowest - 1e-9 <= OMEGAS]):
+                blocks = [one.design(start, terms, omega) for one in parts]
+                design = block_diag(*blocks)
+                fits = Fits(sample, design[scales >= start])
+                ends = np.cumsum([block.shape[1] for block in blocks])
+                if all(map(Series.converges, parts, np.split(fits.coefficients[0], ends[:-1]))):
+                    models.append((omega, start, design, fits))
+        every = [fits for *_, fits in models]
+        weights = np.max([softmax(window_scores(every, DROP_COST + k)) for k in (-1, 0, 1)], 0)
+        kept = itertools.compress(models, weights > LEAST_WEIGHT)
+        self._omegas, self._starts, self._designs, self._fits = zip(*kept, strict=True)
         self.p_value: float = self._fits[window_scores(self._fits, DROP_COST).argmax()].p_value
 
-    def plateau_weights(self, name: str) -> Array:
-        """Return the weights, along one series, of its mean over the plateau."""
-        own = self._series == self._names.index(name)
-        weights = (self._late / np.diag(self._sample.covariance))[own]
+    def _own(self, name: str) -> NDArray[np.bool_]:
+        return self._series == self._names.index(name)
+
+    def _corrections(self, name: str) -> Iterator[Array]:
+        """Yield each fit's design for one series, without its constant."""
+        for design in self._designs:
+            own = design[self._own(name)]
+            own[:, np.flatnonzero(own[0])[0]] = 0
+            yield own
+
+    def corrections(self, name: str) -> Array:
+        """Return, along one series, how far the fits that have begun put it from its limit."""
+        pairs = zip(self._corrections(name), self._fits, strict=True)
+        fitted = [design @ fits.coefficients[0] for design, fits in pairs]
+        begun = np.array(self._starts)[:, None] <= self._scales[self._own(name)]
+        weights = softmax(window_scores(self._fits, DROP_COST))[:, None] * (begun + 1e-30)
+        return np.average(fitted, axis=0, weights=weights)
+
+    def plateau_weights(self, name: str, plateau: float) -> Array:
+        """Return the weights, along one series, of its mean from the scale `plateau` on."""
+        weights = ((self._scales >= plateau) / np.diag(self._sample.covariance))[self._own(name)]
         return weights / weights.sum()
 
-    def limit(self, name: str) -> Measured:
-        own, weights = self._series == self._names.index(name), self.plateau_weights(name)
-        mean, results = self._rows[:, own] @ weights, []
-        for design, fits in zip(self._designs, self._fits, strict=True):
-            remaining = weights @ design[own]
-            remaining[np.flatnonzero(remaining)[0]] = 0  # the constant is no correction
-            results.append(fits.measure(-remaining, plus=mean))
+    def limit(self, name: str, plateau: float, less: Array | float = 0.0) -> Measured:
+        """Return a series' limit, `less` some rows. A fit that starts later has a later plateau."""
+        rows, results = self._rows[:, self._own(name)], []
+        for start, design, fits in zip(
+            self._starts, self._corrections(name), self._fits, strict=True
+        ):
+            weights = self.plateau_weights(name, max(plateau, start))
+            results.append(fits.measure(-weights @ design, plus=rows @ weights - less))
         return average_windows(self._fits, results, DROP_COST)
+
+    def correction(self, name: str, plateau: float) -> Measured:
+        """Return by how much the mean over the plateau exceeds the limit."""
+        mean = self._rows[:, self._own(name)] @ self.plateau_weights(name, plateau)
+        return -self.limit(name, plateau, mean)
 
     @property
     def omega(self) -> Measured:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 from ballistic.analysis.fitting.resampling import Array
-from ballistic.model.levels import POOL_RATIO
 
 # The bias follows 1 / pool to within this share of itself, as the benchmark `pool_bias` shows.
 DOUBT = 0.25
@@ -18,7 +17,7 @@ class Unbiased:
     bias: Array
 
     @classmethod
-    def of(cls, large: Array, small: Array, ratio: Array | float = POOL_RATIO) -> Self:
+    def of(cls, large: Array, small: Array, ratio: Array | float) -> Self:
         """Extrapolate linearly in 1 / pool, so that the bias's own noise enters every row."""
         bias = (small - large) / (ratio - 1)
         return cls(large - bias, bias)

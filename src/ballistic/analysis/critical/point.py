@@ -1,13 +1,14 @@
-"""The value of one parameter at which two species decay alike, and their exponent there."""
+"""The values of n parameters at which n + 1 species decay alike, and their exponent there."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ballistic.analysis.critical.balance import Balance, check_runs
-from ballistic.analysis.critical.interpolation import interpolate
+from ballistic.analysis.critical.interpolation import interpolate, quadratic_terms, unit_disc
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.decay.slopes import late_slope, octaves, window_line
 from ballistic.analysis.fitting.corrections import MIN_OCTAVES, Extrapolation
@@ -20,7 +21,7 @@ from ballistic.model.times import PAPER_WINDOW
 
 # The rivals' slopes must respond to the parameter this clearly, in sigmas, to give a root.
 CLEAR_RESPONSE = 3.0
-# A third species is a mere correction once it is this much rarer than the second.
+# A further species is a mere correction once it is this much rarer than any rival.
 MINOR_SHARE = 0.25
 
 NOT_BRACKETED = Status(
@@ -41,15 +42,15 @@ def slope_gap(run: Resampled) -> float:
     return float(np.mean(second[stop - 2 : stop] - first[stop - 2 : stop]))
 
 
-def two_remain_from(run: Resampled) -> float:
-    """Return the time from which all species but two are rare and falling behind; ∞ if never.
+def remain_from(run: Resampled, rivals: int) -> float:
+    """Return the time from which all but so many species are rare and falling behind; ∞ if never.
 
-    One parameter can balance two species. While a third keeps up, the limit is not in view.
+    While a further one keeps up, the limit is not in view.
     """
     curves = run.rows[:, np.argsort(-run.rows[0, :, -1])].swapaxes(0, 1)
-    start = 0.0
-    for other in curves[2:]:
-        share = np.divide(other, curves[1], out=np.zeros_like(other), where=curves[1] > 0)
+    start, rarest = 0.0, curves[rivals - 1]
+    for other in curves[rivals:]:
+        share = np.divide(other, rarest, out=np.zeros_like(other), where=rarest > 0)
         falling = octaves(run.times, share)
         if run.times[-1] in falling.edges[1:]:
             lag = late_slope(falling.slopes)
@@ -96,68 +97,123 @@ def critical_point(
     if len(values) != len(replicas) or len(values) < 3 or not (np.diff(values) > 0).all():
         raise InputError(f"values is {values!r}; give 3 or more, ascending, one for each dataset")
     runs = [Resampled.of(run) for run in (*replicas, *(run for _, run in earlier))]
-    times, meeting, assumed = runs[0].times, runs[0].meeting_time, assumptions(*runs)
     check_runs(runs, len(values), species=2)
+    positions = np.array([*values, *(value for value, _ in earlier)], dtype=float)[:, None]
+    return locate(positions, runs, len(values), window=window, t_min=t_min).as_scalars()
+
+
+@dataclass(frozen=True, slots=True)
+class Located:
+    """Where rivals decay alike. The status of `alpha` is that of the position too."""
+
+    balance: Balance
+    #: None if there is no value.
+    fits: Extrapolation | None
+    alpha: Measured
+    alpha_window: Measured
+    #: What was assumed of the data.
+    attrs: dict[str, str]
+
+    def position(self, weights: Array) -> Measured:
+        """Return a weighted sum of the parameters' critical values."""
+        if self.fits is None:
+            return self.alpha
+        found = self.fits.sum_of_limits(np.append(0, weights)) + self.balance.reference @ weights
+        return replace(found, status=self.alpha.status)
+
+    @property
+    def middles(self) -> Array:
+        return np.sqrt(self.balance.edges[:-1] * self.balance.edges[1:])
+
+    def exponents(self) -> xr.Dataset:
+        """Return all but the position, on the octaves that respond clearly to the parameters."""
+        fitted = self._fitted()[:, 0]
+        found = {"alpha": self.alpha, "alpha_window": self.alpha_window}
+        p_value = self.fits.p_value if self.fits else np.nan
+        return (
+            scalars({**found, "p_value": p_value, "window_status": self.alpha_window.status})
+            .assign(series("apparent_alpha", self.balance.apparent()[1], time=self.middles))
+            .assign(fitted_alpha=("time", fitted))
+            .isel(time=responds(self.balance))
+            .assign_attrs(self.attrs)
+        )
+
+    def as_scalars(self) -> xr.Dataset:
+        """Return what `critical_point` does. There must be just one parameter."""
+        balance = self.balance
+        position = (
+            scalars({"critical_value": self.position(np.ones(1))})
+            .assign(series("apparent_value", balance.apparent()[0][..., 0], time=self.middles))
+            .assign(fitted_value=("time", balance.reference[0] + self._fitted()[:, 1]))
+            .assign(sensitivity=("time", sensitivity(balance)[0, :, 0, 0]))
+        )
+        return (
+            position.isel(time=responds(balance)).assign(self.exponents()).assign_attrs(self.attrs)
+        )
+
+    def _fitted(self) -> Array:
+        unknown = np.full((len(self.middles), 1 + len(self.balance.reference)), np.nan)
+        return self.fits.apparent_limits() if self.fits else unknown
+
+
+def locate(
+    positions: Array,
+    runs: Sequence[Resampled],
+    last_round: int,
+    *,
+    window: tuple[float, float] = PAPER_WINDOW,
+    t_min: float = 0.0,
+) -> Located:
+    """Balance the rivals of runs at `positions`, on (run, parameter).
+
+    The first `last_round` are the longest, and must lie around the point.
+    """
+    times, meeting, assumed = runs[0].times, runs[0].meeting_time, assumptions(*runs)
     # Before the nearest velocities meet, the simpler gas's point still guides a search.
     met = times[-1] >= meeting * 2 ** (MIN_OCTAVES + 2)
-    positions = np.array([*values, *(value for value, _ in earlier)], dtype=float)[:, None]
     balance = Balance(positions, runs, max(t_min, meeting * met))
-    if len(balance.edges) <= MIN_OCTAVES:
-        shortage = TOO_SHORT if balance.edges[-1] == times[-1] else TOO_FEW
-        return _nothing(balance, shortage).assign_attrs(assumed)
-    if _responds(balance).sum() < 3:
-        return _nothing(balance, NOT_BRACKETED).assign_attrs(assumed)
-    fits, (point,) = balance.extrapolate()
-    point = point.unless(not values[0] <= point.value <= values[-1], NOT_BRACKETED)
-    alpha = fits.judge(replace(fits.limit(), status=point.status).unless(not met, UNMET))
-    line = _window_exponent(positions, runs, window, point, fits.shifts(1))
-    found = _dataset(balance, replace(point, status=alpha.status), alpha, line, fits)
-    return found.assign_attrs(assumed)
+    shortage = TOO_SHORT if balance.edges[-1] == times[-1] else TOO_FEW
+    if len(balance.edges) <= MIN_OCTAVES or responds(balance).sum() < 3:
+        unknown = Measured.unknown(shortage if len(balance.edges) <= MIN_OCTAVES else NOT_BRACKETED)
+        return Located(balance, None, unknown, unknown, assumed)
+    fits, place = balance.extrapolate()
+    values = np.array([one.value for one in place])
+    outside = not _encloses(positions[:last_round], values)
+    alpha = fits.judge(fits.limit().unless(outside, NOT_BRACKETED).unless(not met, UNMET))
+    shifts = np.transpose([fits.shifts(1 + k) for k in range(len(place))])
+    line = _window_exponent(positions, runs, window, place, shifts)
+    return Located(balance, fits, alpha, line, assumed)
 
 
-def _responds(balance: Balance) -> np.ndarray:
-    sensitivity = np.diff(balance.gradient[:-1], axis=1)[:, 0, :, 0]
-    return np.abs(sensitivity[0]) > CLEAR_RESPONSE * row_error(sensitivity)
+def sensitivity(balance: Balance) -> Array:
+    """Return the derivatives of the gaps between the slopes, on (row, octave, gap, parameter)."""
+    return np.diff(balance.gradient[:-1], axis=1).swapaxes(1, 2)
 
 
-def _nothing(balance: Balance, status: Status) -> xr.Dataset:
-    unknown = Measured.unknown(status)
-    return _dataset(balance, unknown, unknown, unknown, None)
+def responds(balance: Balance) -> NDArray[np.bool_]:
+    """Tell for each octave whether the parameters clearly move all the gaps."""
+    volume = np.linalg.det(sensitivity(balance))
+    return np.abs(volume[0]) > CLEAR_RESPONSE * row_error(volume)
 
 
-def _dataset(
-    balance: Balance, point: Measured, alpha: Measured, line: Measured, fits: Extrapolation | None
-) -> xr.Dataset:
-    (places, exponents), clear = balance.apparent(), _responds(balance)
-    fitted = fits.apparent_limits() if fits else np.full((len(clear), 2), np.nan)
-    p_value = fits.p_value if fits else np.nan
-    middles = np.sqrt(balance.edges[:-1] * balance.edges[1:])
-    lines = {
-        "fitted_value": balance.reference[0] + fitted[:, 1],
-        "fitted_alpha": fitted[:, 0],
-        "sensitivity": np.diff(balance.gradient[0], axis=0)[0, :, 0],
-    }
-    found = {"critical_value": point, "alpha": alpha, "alpha_window": line}
-    return (
-        scalars({**found, "p_value": p_value, "window_status": line.status})
-        .assign(series("apparent_value", places[..., 0], time=middles))
-        .assign(series("apparent_alpha", exponents, time=middles))
-        .assign({name: ("time", values) for name, values in lines.items()})
-        .isel(time=clear)
-    )
+def _encloses(positions: Array, point: Array) -> bool:
+    """Tell whether a point is within the range of one parameter, or the ellipse around several."""
+    if len(point) == 1:
+        return bool(positions.min() <= point[0] <= positions.max())
+    return bool(np.linalg.norm(unit_disc(positions)(point)) <= 1)
 
 
 def _window_exponent(
     positions: Array,
     runs: Sequence[Resampled],
     window: tuple[float, float],
-    point: Measured,
-    point_shifts: Array,
+    place: Sequence[Measured],
+    place_shifts: Array,
 ) -> Measured:
     """Fit each run that fills the window, interpolate to the point, and carry the point's error."""
     slopes, variances, reasons = [], np.full((1, len(runs)), np.inf), []
     for index, run in enumerate(runs):
-        slopes.append(np.zeros((len(run.rows), 2, 1)))
+        slopes.append(np.zeros((len(run.rows), len(run.species), 1)))
         lines = [window_line(run.times, run[name], window) for name in run.species]
         reasons += [line for line in lines if isinstance(line, str)]
         if not any(isinstance(line, str) for line in lines):
@@ -166,12 +222,14 @@ def _window_exponent(
             # Each run is weighed by its own scatter, which calls for `Sample.inflation`'s factor.
             inflation = np.sqrt(1 + 4 / (len(run.rows) - 2))
             slopes[-1][1:] += (inflation - 1) * (slopes[-1][1:] - slopes[-1][0])
-    if len(np.unique(positions[np.isfinite(variances[0])])) < 3:
-        return Measured.unknown(reasons[0])
-    rows, gradient = interpolate(positions - point.value, slopes, variances)
-    mean, response = rows.mean(axis=(1, 2)), gradient[0].mean()
-    mean[1:] += response * point_shifts
-    unexplained = np.sqrt(np.maximum(point.error**2 - point_shifts @ point_shifts, 0))
+    terms = quadratic_terms(unit_disc(positions)(positions))
+    if np.linalg.matrix_rank(np.isfinite(variances).T * terms, rtol=1e-12) < terms.shape[1]:
+        return Measured.unknown(next(iter(reasons), NOT_BRACKETED))
+    rows, gradient = interpolate(positions - [one.value for one in place], slopes, variances)
+    mean, response = rows.mean(axis=(1, 2)), gradient[0].mean(axis=(0, 1))
+    mean[1:] += place_shifts @ response
+    variances = np.square([one.error for one in place]) - np.square(place_shifts).sum(axis=0)
+    unexplained = np.abs(response) @ np.sqrt(np.maximum(variances, 0))
     # The last row's miss cancels in the rivals' mean, whose own parabola is no better than theirs.
     missed = rows[-1, 0, 0] - rows[0, 0, 0]
-    return Measured.of(mean, systematic=np.hypot(response * unexplained, missed))
+    return Measured.of(mean, systematic=np.hypot(unexplained, missed))

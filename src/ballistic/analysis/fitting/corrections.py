@@ -121,7 +121,10 @@ class Extrapolation:
 
     def limit(self, index: int = 0) -> Measured:
         """Return one of the limits, without a status; `judge` gives that."""
-        factors = self._factors(np.eye(self._leading.shape[1])[index])
+        return self.sum_of_limits(np.eye(self._leading.shape[1])[index])
+
+    def sum_of_limits(self, weights: Array) -> Measured:
+        factors = self._factors(weights)
         return self._measure(lambda _: factors)
 
     def shifts(self, index: int) -> Array:

@@ -75,19 +75,24 @@ def tricritical_point(
     balance = Balance(positions, runs, min(runs[0].meeting_time, times[0] / 2))
     seen = min((one["concentration"] > 0).mean("replica").min() for one in every[: len(points)])
     if len(balance.edges) <= MIN_OCTAVES or seen <= 1 / 2:
-        return no_point(times).assign_attrs(assumed, **spell_status(DIES_OUT))
+        unknown = [Measured.unknown(DIES_OUT)] * 2
+        return as_tricritical(unknown, DIES_OUT, None, times).assign_attrs(assumed)
     fits, place = balance.extrapolate()
     outside = balance.radius(np.array([one.value for one in place])) > 1
     status = fits.judge(fits.limit().unless(outside, OUTSIDE)).status
-    rows = balance.apparent()[0]
-    rows[:, balance.radius(rows[0]) > 1] = np.nan
-    found = _result(place, rows, balance.edges[1:]).reindex(time=times)
-    return found.assign_attrs(assumed, **spell_status(status))
+    return as_tricritical(place, status, balance, times).assign_attrs(assumed)
 
 
-def no_point(times: Array) -> xr.Dataset:
-    """Return the variables of `tricritical_point`, without values."""
-    return _result([Measured.unknown(DIES_OUT)] * 2, np.full((2, len(times), 2), np.nan), times)
+def as_tricritical(
+    place: Sequence[Measured], status: Status, balance: Balance | None, times: Array
+) -> xr.Dataset:
+    """Return the variables of `tricritical_point`. The apparent points are those of `balance`."""
+    found = _result(place, np.full((2, len(times), 2), np.nan), times)
+    if balance:
+        rows = balance.apparent()[0]
+        rows[:, balance.radius(rows[0]) > 1] = np.nan
+        found = _result(place, rows, balance.edges[1:]).reindex(time=times)
+    return found.assign_attrs(spell_status(status))
 
 
 def _last_octaves(times: Array) -> Array:

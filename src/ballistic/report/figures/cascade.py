@@ -14,6 +14,7 @@ from ballistic.studies.kinds.critical_point import CriticalPointStudy
 from ballistic.studies.kinds.fractal import FractalStudy
 
 CASCADE, STREAM, WINDOW = PALETTE[0], PALETTE[1], PALETTE[3]
+MARKERS = "osD^v<>p"
 FIRST_TIME = 1.0
 # The axis shows this much below and above the limit; the early slopes lie further down.
 BELOW, ABOVE = 0.2, 0.05
@@ -23,7 +24,7 @@ SHORTEST_LENGTH = 100
 
 def local_exponent(study: CriticalPointStudy, critical: xr.Dataset) -> Plate:
     """Draw the local exponent from the first collisions to the cascade's last level."""
-    points, note = pick_panels(critical, "critical_value")
+    points, note = pick_panels(critical, "alpha")
     figure, axes_list = panels(len(points))
     if len(points) == 1:
         figure.set_size_inches(5.2, 3.4)
@@ -35,14 +36,14 @@ def local_exponent(study: CriticalPointStudy, critical: xr.Dataset) -> Plate:
         draw_points(axes, data, "apparent_alpha", "time", "o", CASCADE, "cascade")
         draw_limit(axes, data, "alpha", r"$\alpha$")
         last = data["t_max"].item()
-        model = study.line(row).middle
+        model = study.space(row).typical
         solved = model.is_plain and model.spacing == POISSON and not row.get("p1")
         if solved and study.vary == "p0":
             edges = np.geomspace(FIRST_TIME / 2, last, 200)
             exact = theory.three_velocity(0.25, edges)
             slopes = -np.gradient(np.log(exact.stationary * exact.mover) / 2, np.log(edges))
             axes.plot(edges, slopes, label="exact", **BEHIND)
-        alpha, speed = data["alpha"].item(), study.line(row).top_speed
+        alpha, speed = data["alpha"].item(), study.space(row).top_speed
         axes.set(xscale="log", xlim=(FIRST_TIME / speed, 2 * last), title=title(row))
         axes.set(xlabel="time $t$", ylabel="local exponent", ylim=(alpha - BELOW, alpha + ABOVE))
         axes.legend(loc="lower right")
@@ -55,7 +56,7 @@ def local_exponent(study: CriticalPointStudy, critical: xr.Dataset) -> Plate:
 
 def plateau(critical: xr.Dataset) -> Plate:
     """Draw, close up, the three series whose limits are α, 1/ν and the ratio."""
-    points, note = pick_panels(critical, "critical_value")
+    points, note = pick_panels(critical, "alpha")
     figure, axes_list = panels(3)
     series = {
         "apparent_alpha": ("alpha", "local exponent", r"$\alpha$"),
@@ -64,27 +65,30 @@ def plateau(critical: xr.Dataset) -> Plate:
     }
     for axes, (name, (limit, label, symbol)) in zip(axes_list, series.items(), strict=True):
         for rank, point in enumerate(points):
-            colour, marker = PALETTE[rank % len(PALETTE)], "os"[rank // len(PALETTE)]
-            draw_points(
-                axes, point.data, name, "time", marker, colour, title(point.parameters), np.inf
-            )
+            # Each direction has a rate of growth, and a ratio.
+            several = "direction" in point.data[name].dims
+            each = [one for _, one in point.data.groupby("direction")] if several else [point.data]
+            for k, data in enumerate(one.squeeze() if several else one for one in each):
+                colour = PALETTE[(rank if len(points) > 1 else k) % len(PALETTE)]
+                marker = MARKERS[k + rank // len(PALETTE)]
+                draw_points(
+                    axes, data, name, "time", marker, colour, title(point.parameters), np.inf
+                )
+                if len(points) == 1:
+                    data = growth_limit(data, limit) if name == "growth" else data
+                    numbered = rf"{symbol}$_{k + 1}$" if several else symbol
+                    draw_limit(axes, data, limit, numbered, colour if several else "black")
         if len(points) == 1:
-            draw_limit(
-                axes,
-                growth_limit(points[0].data, limit) if name == "growth" else points[0].data,
-                limit,
-                symbol,
-            )
             axes.axvline(points[0].data["plateau_start"].item(), color="0.5", linestyle=":")
         axes.set(xscale="log", xlabel="time $t$", ylabel=label)
     figure.set_figheight(3.1)
     shared_legend(figure)
     caption = (
         "The cascade at the critical point, with one-sigma errors: (a) the local exponent, (b) the "
-        "power of time with which a small push grows, and (c) the ratio of the two leading species."
+        "power of time with which a small push grows, and (c) the ratios of the leading species."
     )
     if len(points) == 1:
-        caption += " Grey bands are the limits, and the plateau starts at the dotted line."
+        caption += " Bands are the limits, and the plateau starts at the dotted line."
     return Plate("plateau", caption + note, figure)
 
 
@@ -136,7 +140,9 @@ def draw_points(
     axes.errorbar(x, y, error[shown], fmt=marker, color=colour, label=label, lw=0.8, ms=2.8)
 
 
-def draw_limit(axes: Axes, data: xr.Dataset, name: str, symbol: str) -> None:
+def draw_limit(axes: Axes, data: xr.Dataset, name: str, symbol: str, colour: str = "black") -> None:
     value, error = data[name].item(), data[f"{name}_error"].item()
     label = f"{symbol} = {with_error(value, error)}"
-    axes.axhspan(value - error, value + error, color="0.75", linewidth=0.4, zorder=0, label=label)
+    axes.axhspan(
+        value - error, value + error, color=colour, alpha=0.25, linewidth=0.4, zorder=0, label=label
+    )

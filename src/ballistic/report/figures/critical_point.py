@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from ballistic import theory
 from ballistic.analysis.fitting.status import OK
 from ballistic.report.figures import cascade
+from ballistic.report.figures.multicritical import multicritical
 from ballistic.report.numbers import with_error
 from ballistic.report.species import (
     Panel,
@@ -40,7 +41,27 @@ def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
     if "critical_value" not in critical:
         yield no_value(result)
         return
-    fixed, symbol = study.fixed(), f"${symbol_of(study.vary)}^*$"
+    if study.along_a_line:
+        yield from _along_a_line(study, result, critical)
+    else:
+        yield from multicritical(study, critical)
+    points, note = pick_panels(result.datasets["curves"], "particles")
+    figure, axes_list = panels(len(points))
+    for axes, point in zip(axes_list, points, strict=True):
+        plot_concentrations(axes, point.data)
+        sampled = (
+            {study.varied[0]: point.data["sampled_value"].item()} if study.along_a_line else {}
+        )
+        axes.set_title(title(study.fixed() | point.parameters | sampled))
+    shared_legend(figure)
+    caption = "Concentrations in the last run of each search, next to the critical point."
+    yield Plate("critical_curves", caption + note, figure)
+
+
+def _along_a_line(
+    study: CriticalPointStudy, result: StudyResult, critical: xr.Dataset
+) -> Iterator[Plate]:
+    fixed, symbol = study.fixed(), f"${symbol_of(study.varied[0])}^*$"
     critical = critical.assign(exact_value=_exact_values(study, result, critical))
     if study.axes():
         yield _line(study, critical, symbol)
@@ -51,17 +72,6 @@ def draw(study: CriticalPointStudy, result: StudyResult) -> Iterator[Plate]:
         yield _approach(*pick_panels(critical, "critical_value"), symbol, fixed)
     if study.parameters() and not study.axes() and study.vary in ("p0", "p1"):
         yield _line(study, critical, symbol)
-
-    points, note = pick_panels(result.datasets["curves"], "sampled_value")
-    figure, axes_list = panels(len(points))
-    for axes, point in zip(axes_list, points, strict=True):
-        plot_concentrations(axes, point.data)
-        axes.set_title(
-            title(fixed | point.parameters | {study.vary: point.data["sampled_value"].item()})
-        )
-    shared_legend(figure)
-    caption = "Concentrations in the last run of each search, next to the critical point."
-    yield Plate("critical_curves", caption + note, figure)
 
 
 def _exact_values(

@@ -1,4 +1,4 @@
-"""Composition triangles, in mean field and simulated, and the tricritical point."""
+"""A traced plane, or else the composition triangles and their tricritical point."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,9 +12,11 @@ from matplotlib.ticker import NullFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from ballistic.analysis.tricritical.phases import TIED
+from ballistic.report.figures.traced_plane import traced_plane
 from ballistic.report.species import number
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
-from ballistic.studies import Study, StudyResult
+from ballistic.studies import StudyResult
+from ballistic.studies.kinds.phase_diagram import PhaseDiagram
 from ballistic.theory import heuristic_tricritical
 
 MOST_PANELS = 6
@@ -26,7 +28,14 @@ MEASURED: dict[str, Any] = {"marker": "*", "ms": 9, "color": "black", "mew": 0, 
 HEURISTIC: dict[str, Any] = {"marker": "o", "ms": 6, "color": "black", "mfc": "none", "mew": 0.6}
 
 
-def draw(study: Study, result: StudyResult) -> Iterator[Plate]:
+def draw(study: PhaseDiagram, result: StudyResult) -> Iterator[Plate]:
+    if study.plane:
+        yield traced_plane(study, result)
+    else:
+        yield from _triangles(result)
+
+
+def _triangles(result: StudyResult) -> Iterator[Plate]:
     """Yield the counterparts of the paper's Figs. 2 and 6, then the tricritical point."""
     points = result.datasets["tricritical"].sortby("v_plus")
     speeds = points["v_plus"].to_numpy()

@@ -1,13 +1,19 @@
-"""The text of estimates.csv."""
+"""The text of estimates.csv, and of a study's other tables."""
+
+from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ballistic.analysis.fitting.status import Status
 from ballistic.studies.base import Estimate
 from ballistic.studies.outputs.manifest import DamagedResult, read_file
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 #: The columns after the parameters. Releases before 0.3 wrote all but the last.
 COLUMNS = ("quantity", "value", "error", "status", "cause")
@@ -26,8 +32,18 @@ def table_text(estimates: Sequence[Estimate], *, causes: bool = True) -> bytes:
         lines.append([row.parameters.get(name, "") for name in parameters])
         lines[-1] += [row.quantity, float(row.value), float(row.error), row.status]
         lines[-1].append(row.cause.label)
+    return _text(x if causes else x[:-1] for x in lines)
+
+
+def dataset_text(dataset: xr.Dataset) -> bytes:
+    """Return a table with a column for each variable of a dataset of one dimension."""
+    columns = ([name, *column.to_numpy().tolist()] for name, column in dataset.data_vars.items())
+    return _text(zip(*columns, strict=True))
+
+
+def _text(lines: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(x if causes else x[:-1] for x in lines)
+    csv.writer(text, lineterminator="\n").writerows(lines)
     return text.getvalue().encode()
 
 

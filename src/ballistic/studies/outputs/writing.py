@@ -31,7 +31,7 @@ from ballistic.studies.outputs.manifest import (
     write_json,
     write_manifest,
 )
-from ballistic.studies.outputs.table import table_text
+from ballistic.studies.outputs.table import dataset_text, table_text
 
 
 def write_result(
@@ -60,6 +60,9 @@ def write_result(
     replace_file(folder / ANSWERS, json_text(find_answers(study, result).record()).encode())
     text = json_text(record)  # as text, the record survives a user's conversion to netCDF
     for key, dataset in result.datasets.items():
+        if key in study.tables:
+            names.append(f"{key}.csv")
+            replace_file(folder / names[-1], dataset_text(dataset))
         shutil.rmtree(folder / f"{key}.zarr", ignore_errors=True)
         for name, content in encode(dataset.assign_attrs(provenance=text)).items():
             names.append(f"{key}.zarr/{name}")

@@ -21,7 +21,7 @@ from ballistic.report.claims import (
 )
 from ballistic.report.claims.shared import limiting_ratio, same_with_gaps
 from ballistic.studies.kinds.critical_point import CriticalPointStudy
-from ballistic.studies.kinds.critical_point.line import FRACTIONS
+from ballistic.studies.model_settings import FRACTIONS
 
 KIND = "critical-point"
 # The critical p₂/p₁ at each ε that the paper simulated: from its runs, and from its heuristic.
@@ -81,7 +81,7 @@ def _law(row: Row) -> str:
 
 
 def _middle(row: Row) -> Mixture:
-    return _study(row).line(row.parameters).middle.mixture
+    return _study(row).space(row.parameters).typical.mixture
 
 
 def _count(row: Row) -> int:
@@ -95,8 +95,7 @@ def _count(row: Row) -> int:
 
 def _stationaries_rise(row: Row) -> bool:
     """Say whether the search set the stationaries alone against all movers."""
-    line = _study(row).line(dict(row.parameters))
-    return _middle(row).groups().get("stationary") in (line.rising, line.falling)
+    return _middle(row).groups().get("stationary") in _study(row).space(row.parameters).rivals
 
 
 def _by_epsilon(rows: list[Row]) -> Iterator[Row]:

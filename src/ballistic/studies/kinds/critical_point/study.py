@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from ballistic.model.times import paper_window
-from ballistic.studies.base import Estimate, Source, Study, StudyResult
-from ballistic.studies.grid import VELOCITY_NUMBERS
-from ballistic.studies.kinds.critical_point.line import FRACTIONS, RANGES, Line
-from ballistic.studies.model_groups import CoalescenceSettings
-from ballistic.studies.model_settings import ModelSettings
+from ballistic.studies.base import Source, Study, StudyResult
+from ballistic.studies.model_settings import VARIABLE, Ends, ModelSettings
+from ballistic.studies.search.space import MOST_RIVALS, Space, overlap
 from ballistic.studies.values import (
     Interval,
     Method,
@@ -23,15 +20,18 @@ from ballistic.studies.values import (
     Tolerance,
     Window,
     one_or_list,
+    one_or_named,
+    sweep_values,
 )
 
 if TYPE_CHECKING:
-    from ballistic.studies.kinds.critical_point.search import Goal, Search
+    from ballistic.studies.search.base import Goal
 
 MAX_SEARCHES = 1000
-CHANCES = tuple(f"coalescence_{name}" for name in CoalescenceSettings.model_fields)
-VARIABLE = (*VELOCITY_NUMBERS, "shape", *CHANCES)
+ALL_FRACTIONS = "fractions"
 
+Names = Annotated[str | tuple[str, ...], one_or_list(str)]
+Intervals = Annotated[Interval | dict[str, Interval], one_or_named(Interval)]
 Tolerances = Annotated[Tolerance | tuple[Tolerance, ...], one_or_list(Tolerance, distinct=False)]
 OptionalTolerances = Annotated[
     Tolerance | tuple[Tolerance | None, ...],
@@ -47,15 +47,22 @@ class CriticalPointStudy(ModelSettings, Study):
 
     kind: Literal["critical-point"] = "critical-point"
     method: Method = "stream"
-    vary: str = Field(
+    vary: Names = Field(
         description=f"The number of the model to locate: {', '.join(VARIABLE)}, or the weight of "
-        "one size of cluster, as in cluster_weight_3. The cascade varies only p0, p1 and mix."
+        "one size of cluster, as in cluster_weight_3. A list of n numbers finds where n + 1 rivals "
+        "decay alike, and `fractions` finds where all of `velocities` do."
     )
-    between: Interval | None = Field(
+    rivals: tuple[str, ...] | None = Field(
         None,
-        description="The range in which to search. If left out, it is all that a fraction or a "
-        "chance can take; 0.05 to 0.95 for epsilon, 1/4 to 4 for v_plus, and 1/4 to 8 for a shape; "
-        "and for a weight, up to 9 times the sum of the others.",
+        description="The species that are to decay alike, such as [stationary, slow]: one more "
+        "than the numbers varied. Needed only to vary several where the model has more species.",
+    )
+    between: Intervals | None = Field(
+        None,
+        description="The range in which to search, or one for each of some names in `vary`. If "
+        "left out, it is all that a fraction or a chance can take; 0.05 to 0.95 for epsilon, 1/4 "
+        "to 4 for v_plus, and 1/4 to 8 for a shape; and for a weight, up to 9 times the sum of the "
+        "others.",
     )
     tolerance: Tolerances = Field(
         1e-3,
@@ -73,7 +80,7 @@ class CriticalPointStudy(ModelSettings, Study):
     budget: Particles = Field(
         1e11,
         description="The most particles that one search may draw. The default is 10 core-minutes "
-        "of the stream, or an hour of cascades.",
+        "of the stream, or two hours of cascades.",
     )
     fit_window: Window | None = Field(
         None,
@@ -83,19 +90,33 @@ class CriticalPointStudy(ModelSettings, Study):
 
     @field_validator("vary")
     @classmethod
-    def _flat_name(cls, given: str) -> str:
-        """Take coalescence.b and b for coalescence_b, and spacing.shape for shape."""
-        name = re.sub(r"^(spacing|velocity_law)\.", "", given.casefold())
-        name = name.replace("clusters.", "cluster_").replace(".", "_")
-        name = f"coalescence_{name}" if f"coalescence_{name}" in CHANCES else name
-        if name == "mu":
-            raise ValueError("continuous velocities have no rival species; sweep mu in `curves`")
-        if name not in VARIABLE and not re.fullmatch(r"cluster_weight(_\d+)?", name):
-            raise ValueError(f"choose from {', '.join(VARIABLE)} and cluster_weight_<size>")
-        return name
+    def _flat_names(cls, given: str | tuple[str, ...]) -> str | tuple[str, ...]:
+        names = tuple(map(cls.flat_name, sweep_values(given)))
+        if len(set(names)) < len(names) or (ALL_FRACTIONS in names and len(names) > 1):
+            raise ValueError("name each number once, or give `fractions` alone")
+        return names if len(names) > 1 else names[0]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _start_from_equal_fractions(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("fractions") is None:
+            varied = [str(name).casefold() for name in _listed(given.get("vary"))]
+            if varied == [ALL_FRACTIONS] and (velocities := _listed(given.get("velocities"))):
+                return given | {"fractions": [1 / len(velocities)] * len(velocities)}
+        return given
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The numbers of the model that are varied by name."""
+        return () if self.vary == ALL_FRACTIONS else sweep_values(self.vary)
+
+    @property
+    def along_a_line(self) -> bool:
+        """Whether the point is a single number, as its results then are."""
+        return len(self.varied) == 1
 
     def supplied(self) -> dict[str, float]:
-        return {self.vary: sum(RANGES[self.vary][1]) / 2 if self.vary in RANGES else 0.0}
+        return {name: self.start_of(name) for name in self.varied}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,60 +132,97 @@ class CriticalPointStudy(ModelSettings, Study):
                     f"parameter and give one for each of its values"
                 )
         for row in self.rows():
-            self._check_line(row)
-        if self.between is None and self.vary in FRACTIONS:
+            self._check_space(row)
+        if self.between is None and self.along_a_line and self.is_share(self.varied[0]):
             # The model is frozen, and this default depends on another field.
             self.__dict__["between"] = (0.0, 1.0)
         return self
 
     def _check_vary(self) -> None:
-        vary, flat = self.vary, self.flat()
-        if vary.startswith("cluster_weight"):
-            weights = [name for name in flat if name.startswith("cluster_weight")]
-            if vary not in weights or len(weights) < 2:
-                raise ValueError(f"`vary: {vary}` needs clusters of that size and of another")
-        # A list of weights has to hold the varied one's place.
-        if vary in self.parameters() or (vary in flat and not vary.startswith("cluster_weight")):
-            raise ValueError(f"{vary} is set, but `vary: {vary}` has no use for it; remove it")
-        for needed in {"p1": ["epsilon"], "epsilon": ["p1"]}.get(vary, ()):
-            if needed not in flat:
-                raise ValueError(f"{needed} is missing, and `vary: {vary}` needs it")
-        if self.method == "cascade" and vary not in FRACTIONS:
-            raise ValueError(
-                f"the cascade steers only by fractions, so it cannot serve `vary: {vary}`; "
-                "use `method: stream`, or sweep that number and vary a fraction"
-            )
+        self.check_varied(self.varied, "vary")
+        if not self.varied:
+            self._check_all_fractions()
+        if isinstance(self.between, dict):
+            for name in self.between:
+                if self.flat_name(name) not in self.varied:
+                    raise ValueError(f"between has a range for {name}, which `vary` does not name")
+        elif self.between and not self.along_a_line:
+            first = self.varied[0] if self.varied else None
+            remedy = f"name its number, as in {{{first}: [0.1, 0.3]}}" if first else "remove it"
+            raise ValueError(f"between is one range, but several numbers are varied; {remedy}")
 
-    def _check_line(self, row: Mapping[str, Any]) -> None:
-        line = self.line(row)
-        low, high = self.range_on(line)
-        if not low < high:
-            start, end = self.between or (0, 1)
+    def _check_all_fractions(self) -> None:
+        if self.family != "general" or self.fractions_end:
             raise ValueError(
-                f"with {row or 'these settings'}, {self.vary} has no room between {start:g} and "
-                f"{end:g}; widen `between`, or lower the fixed fraction"
+                "`vary: fractions` takes a list of `velocities`, with `fractions` as a start at "
+                "most; for the other models list the numbers, as in `vary: [p0, p1]`"
             )
-        if not (line.rising or line.choices()):
+        if self.rivals:
+            raise ValueError("rivals is set, but with `vary: fractions` all species are rivals")
+        for row in self.rows():
+            model = self.build(row)
+            if min(model.mixture.fractions) <= 0:
+                raise ValueError(
+                    "`vary: fractions` needs every species, those that are born too, among the "
+                    "velocities and with a fraction above 0 to start from"
+                )
+            if len(model.names) < 2:
+                raise ValueError("one velocity has no rival; give two or more")
+
+    def _check_space(self, row: Mapping[str, Any]) -> None:
+        space, where = self.space(row), f"with {row or 'these settings'}"
+        ranges, count = self.ranges_on(space), len(space.names) + 1
+        for name, (low, high) in zip(space.names, ranges, strict=True):
+            if not (low < high and space.has_room):
+                start, end = self._asked().get(name, (0, 1))
+                raise ValueError(
+                    f"{where}, {name} has no room between {start:g} and {end:g}; "
+                    "widen `between`, or lower the fixed fraction"
+                )
+        groups = ", ".join(space.groups)
+        if count == 2 and not space.choices():
             raise ValueError(
-                f"with {row or 'these settings'} there is only one speed, which has no rival; "
-                "give p0, or p1 and epsilon"
+                f"{where} there is only one speed, which has no rival; give p0, or p1 and epsilon"
+            )
+        if (self.rivals or count > 2) and len(set(space.rivals)) != count:
+            remedy = (
+                f"give {count} of them as `rivals`" if len(space.groups) >= count else "vary fewer"
+            )
+            raise ValueError(
+                f"{count - 1} varied number(s) can make {count} rivals decay alike, and {where} "
+                f"the species are {groups}; {remedy}"
+            )
+        if count > MOST_RIVALS:
+            raise ValueError(
+                f"{where} there are {count} rivals; beyond {MOST_RIVALS}, their exponents lie too "
+                "close together for any run to part them"
             )
         # The ends may be round numbers, which some models take though they refuse all others.
-        for value in (low, high, low + (high - low) / math.e):
-            line.model(value).check("lifetimes")
+        ends = [[end] for end in ranges[0]] if count == 2 else []
+        for place in (*ends, space.elsewhere):
+            space.model(place).check("lifetimes")
             if self.method == "cascade":
-                line.model(value).check("steered_cascade", self.t_max or 0.0)
+                space.model(place).check("steered_cascade", self.t_max or 0.0)
 
-    def line(self, row: Mapping[str, Any]) -> Line:
-        return Line.of(self, self.vary, row)
+    def space(self, row: Mapping[str, Any]) -> Space:
+        if not self.varied:
+            return Space.of_fractions(self.build(row))
+        space = Space.of(self, self.varied, row)
+        return space.between(self.rivals) if self.rivals and space.has_room else space
 
-    def range_on(self, line: Line) -> tuple[float, float]:
-        low, high = self.between or line.usual
-        return max(low, line.limits[0]), min(high, line.limits[1])
+    def _asked(self) -> dict[str, Ends]:
+        if isinstance(self.between, dict):
+            return {self.flat_name(name): ends for name, ends in self.between.items()}
+        return {self.varied[0]: self.between} if self.between else {}
+
+    def ranges_on(self, space: Space) -> list[Ends]:
+        """Return the range of each number in which a point counts."""
+        asked = [self._asked().get(*pair) for pair in zip(space.names, space.usual, strict=True)]
+        return [overlap(*pair) for pair in zip(asked, space.widest, strict=True)]
 
     def paper_window(self, row: Mapping[str, Any]) -> tuple[float, float]:
         """Return the paper's window in the time units of one search."""
-        return paper_window(self.line(row).middle.distribution.velocities)
+        return paper_window(self.space(row).typical.distribution.velocities)
 
     def window(self, row: Mapping[str, Any]) -> tuple[float, float]:
         """Return the times between which one search fits `alpha_window`."""
@@ -180,41 +238,27 @@ class CriticalPointStudy(ModelSettings, Study):
         return self.budget * len(self.rows())
 
     def run(self, source: Source, seed: int) -> StudyResult:
-        from ballistic.studies.assembly import on_grid, with_velocity_coordinate
-        from ballistic.studies.kinds.critical_point.search import Search
-        from ballistic.studies.kinds.critical_point.steered import SteeredSearch
-        from ballistic.studies.kinds.critical_point.steered_results import finish
-        from ballistic.studies.searching import run_together, search_label
+        from ballistic.studies.kinds.critical_point.results import gathered
+        from ballistic.studies.search.methods import METHODS
+        from ballistic.studies.search.together import run_together
 
         searches = [
-            (SteeredSearch if self.method == "cascade" else Search)(
-                line=self.line(row),
-                between=self.range_on(self.line(row)),
+            METHODS[self.method](
+                space=space,
+                between=self.ranges_on(space),
                 goal=self._goal(index),
                 seed=seed,
                 window=self.window(row),
-                label=search_label(f"{self.vary}_critical", row),
+                row=row,
             )
             for index, row in enumerate(self.rows())
+            for space in [self.space(row)]
         ]
         run_together(searches, source)
-        finish([search for search in searches if isinstance(search, SteeredSearch)], source)
-        critical = on_grid(self.axes(), [search.found for search in searches])
-        curves = on_grid(self.axes(), [search.curves for search in searches])
-        return StudyResult(
-            [
-                row
-                for pair in zip(searches, self.rows(), strict=True)
-                for row in self._estimates(*pair)
-            ],
-            {
-                "critical": critical,
-                "curves": with_velocity_coordinate(curves) if curves else curves,
-            },
-        )
+        return gathered(searches, self.axes(), source, along_a_line=self.along_a_line)
 
     def _goal(self, index: int) -> Goal:
-        from ballistic.studies.kinds.critical_point.search import Goal
+        from ballistic.studies.search.base import Goal
 
         tolerance, alpha_tolerance = (
             (goal[index] if isinstance(goal, tuple) else goal) or math.inf
@@ -227,12 +271,8 @@ class CriticalPointStudy(ModelSettings, Study):
             budget=self.budget,
         )
 
-    def _estimates(self, search: Search, row: Mapping[str, Any]) -> list[Estimate]:
-        from ballistic.studies.assembly import beside_exact_point
 
-        names = {"critical_value": f"{self.vary}_critical", "alpha": "alpha_critical"}
-        rows = [
-            Estimate.of(names.get(name, name), found, row)
-            for name, found in search.estimates().items()
-        ]
-        return rows + beside_exact_point(rows[0], search.line.model, *search.between)
+def _listed(value: Any) -> list[Any]:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple) else [value] * (value is not None)

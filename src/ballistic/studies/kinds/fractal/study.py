@@ -81,7 +81,7 @@ class FractalStudy(ModelSettings, Study):
         1.5e-3, description="Cascade: the wanted one-sigma error of the dimension."
     )
     budget: Particles = Field(
-        1e11, description="Cascade: the most particles to draw; the default is a core-hour."
+        1e11, description="Cascade: the most particles to draw; the default is two core-hours."
     )
 
     @property

@@ -1,4 +1,4 @@
-"""The datasets of a phase-diagram study."""
+"""The datasets of the composition triangle."""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -10,7 +10,6 @@ from ballistic.analysis.curves import point_curves, replica_curves
 from ballistic.analysis.tables import VALUES
 from ballistic.analysis.text import describe
 from ballistic.analysis.tricritical.phases import leader
-from ballistic.analysis.tricritical.point import OCTAVES, no_point
 from ballistic.sampling import Model
 from ballistic.studies.assembly import on_grid
 
@@ -61,9 +60,8 @@ def mean_field_map(v_plus: float) -> xr.Dataset:
     return describe(borders, DESCRIPTIONS)
 
 
-def tricritical_entry(v_plus: float, found: xr.Dataset | None) -> xr.Dataset:
+def tricritical_entry(v_plus: float, found: xr.Dataset) -> xr.Dataset:
     """Return a search's result beside the heuristic, in a shape that every `v_plus` shares."""
-    found = no_point(np.full(OCTAVES, np.nan)) if found is None else found
     entry = found.rename_dims(time="octave").reset_index("time").reset_coords("time")
     entry["heuristic"] = ("parameter", np.array(theory.heuristic_tricritical(v_plus)))
     return describe(entry.drop_attrs(deep=False), DESCRIPTIONS)

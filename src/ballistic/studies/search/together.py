@@ -1,4 +1,4 @@
-"""The loop that runs adaptive searches side by side.
+"""The loop that runs searches side by side.
 
 A search is a generator that yields what it wants simulated and is sent the counts, so that many
 can share each round of work.

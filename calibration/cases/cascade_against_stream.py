@@ -1,0 +1,17 @@
+"""The tricritical point of the velocities −1, 0 and `v_plus` by cascade, less that by the stream.
+The cascades are as short as those of a traced phase diagram."""
+
+from ballistic.studies import InProcess, study_class
+from calibration.searches import by_cascade, difference
+
+SEEDS = 12
+FIRST_SEED = 40_001
+
+
+def trial(seed):
+    for v_plus in 0.5, 3:
+        search = by_cascade(seed, {"vary": ["p0", "p_plus"], "v_plus": v_plus}, exponents=False)
+        study = study_class("phase-diagram")(name="stream", v_plus=v_plus, divisions=2)
+        stream = {row.quantity: row for row in study.run(InProcess(), seed).estimates}
+        for name, found in zip(("p0_critical", "p_plus_critical"), search.positions(), strict=True):
+            yield f"`{name}`, v_plus = {v_plus}", difference(found, stream[name]), 0
