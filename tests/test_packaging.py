@@ -88,6 +88,16 @@ def test_every_import_is_a_declared_dependency():
     assert not undeclared
 
 
+def test_the_conditions_of_the_snakemake_catalog_are_met():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").lower()
+    assert "snakemake" in readme and "workflow" in readme
+    assert (ROOT / "workflow/Snakefile").is_file() and any(ROOT.glob("workflow/rules/*.smk"))
+    assert "studies:" in (ROOT / "config/README.md").read_text(encoding="utf-8")
+    usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_bytes())["usage"]
+    assert usage["software-stack-deployment"]["conda"] is True
+    assert set(usage["mandatory-flags"]) == {"desc", "flags"}
+
+
 def test_the_citation_is_of_this_release():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
     assert (citation["version"], citation["license"]) == (PROJECT["version"], PROJECT["license"])

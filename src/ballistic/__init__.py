@@ -35,6 +35,10 @@ def __getattr__(name: str) -> Any:
         return getattr(import_module(f"ballistic.{_HOMES[name]}"), name)
     if name in _PACKAGES:
         return import_module(f"ballistic.{name}")
+    if name == "SNAKEFILE":
+        from ballistic.pipeline.workflow import workflow_folder
+
+        return str(workflow_folder() / "Snakefile")
     if name == "__version__":
         from importlib.metadata import version
 
@@ -43,4 +47,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_PACKAGES, "__version__"]
+    return [*__all__, *_PACKAGES, "SNAKEFILE", "__version__"]

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 import shutil
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -107,8 +108,10 @@ def test_other_machine_settings_rerun_nothing(finished):
 
 
 def test_snakemake_writes_its_own_report(finished):
-    finished.snakemake("--report", "snakemake.html")
-    assert "estimates.csv" in (finished.folder / "snakemake.html").read_text(encoding="utf-8")
+    finished.snakemake("--report", "report.zip")
+    with zipfile.ZipFile(finished.folder / "report.zip") as archive:
+        assert any(name.endswith("estimates.csv") for name in archive.namelist())
+        assert b"estimates.csv" in archive.read("report/report.html")
 
 
 def test_plain_snakemake_refuses_bad_input_alike(project):

@@ -97,7 +97,7 @@ def quick_steps(can_exchange=True):
         (reading, "decode", DECODE),
         (steps, "datetime", SimpleNamespace(now=lambda zone: datetime(2000, 1, 1, tzinfo=zone))),
         (steps, "software", cache(steps.software)),
-        *((workflow, name, lambda *_: None) for name in ("claim", "lead", "set_variables")),
+        *((workflow, name, lambda *_: None) for name in ("claim", "lead")),
         (workflow, "start_server", lambda *_, **__: None),
         *([] if can_exchange else [(swap, "_exchange", lambda *_: False)]),
     ]

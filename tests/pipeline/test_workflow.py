@@ -60,6 +60,28 @@ def test_bad_input_ends_snakemake_with_a_message(default, files, keys, message):
         Run.from_snakemake(files, keys, default)
 
 
+def test_a_module_takes_a_file_or_the_settings_themselves(default):
+    assert Run.from_module({}, default).config.seed == 9
+    for given in {"file": "mine.yaml"}, {"studies": [B]}:
+        more = {"results": "there", "machine": "slurm.yaml", "cores": 2}
+        config = Run.from_module(given | more, default).config
+        found = config.studies[0].name, config.store, config.machine.workers
+        assert found == ("b", "there/store", 3)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"file": "mine.yaml", "studies": [A]}, "move studies into it"),
+        ({"studies": [A], "samples": 1}, "the module's config: unknown key 'samples'"),
+        ({"studies": [A], "cores": 0}, "cores is 0"),
+    ],
+)
+def test_a_bad_config_of_a_module_ends_snakemake_with_a_message(default, given, message):
+    with pytest.raises(SystemExit, match=message):
+        Run.from_module(given, default)
+
+
 @pytest.mark.parametrize("name", ["r\udce9s", "a\x7f", "a\x85b", "\ufffd", "./~old", "./~"])
 def test_any_name_of_a_folder_reaches_the_steps(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

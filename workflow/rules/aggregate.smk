@@ -7,7 +7,7 @@ for kind, rule_name in RUN.rules.items():
         name:
             rule_name
         input:
-            lambda wildcards: RUN.to_analyse(wildcards.study, workflow.dag_settings),
+            lambda wildcards: RUN.to_analyse(wildcards.study, HOST.flags()),
         output:
             receipt=RUN.receipt("analyse", "{study}"),
             estimates=report(RUN.receipt("estimates.csv", "{study}"), category="{study}"),

@@ -6,6 +6,7 @@ def step(name, study=".ballistic"):
     """
     return (
         "trap '' INT; : >{output.receipt}.status; trap 'echo $? >{output.receipt}.status' EXIT; "
-        'PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -S "$BALLISTIC_JOB" '
+        + "".join(f'{key}="${key}_{RUN.number}" ' for key in RUN.OWN_VARIABLES)
+        + 'PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -S "$BALLISTIC_JOB" '
         + " ".join([name, study, "{log:q}"])
     )

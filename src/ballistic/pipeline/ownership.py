@@ -23,6 +23,9 @@ GRACE_SECONDS = 30
 #: The variable in which `ballistic.run` gives the command its own process id.
 CALLER = "BALLISTIC_CALLER"
 
+#: One for each run of this process, which may have several as modules.
+_tokens: list[Path] = []
+
 
 def claim(lock: Path, results: Path) -> None:
     """Hold `lock` until this process ends, or refuse because another process holds it."""
@@ -85,9 +88,11 @@ def lead(token: Path) -> None:
     """
 
     def stop(*_: object) -> None:
-        token.unlink(missing_ok=True)
+        for each in _tokens:
+            each.unlink(missing_ok=True)
         raise KeyboardInterrupt
 
+    _tokens.append(token)
     _on_stop_signals(stop)
 
 

@@ -18,6 +18,8 @@ from ballistic.studies.outputs.layout import STATE
 
 #: The files that go with a step's receipt as copies, for `snakemake --report`.
 COPIES = {"analyse": (ESTIMATES, PROVENANCE), "report": (REPORT,)}
+# In January 1980, before which `snakemake --report report.zip` could not pack a file.
+_EARLY = 3.16e8
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +47,7 @@ class Receipts:
             with suppress(FileNotFoundError):  # another run is replacing it
                 shutil.copyfile(source / path.name, path)
         for path in made if early else ():
-            os.utime(path, (1, 1))
+            os.utime(path, (_EARLY, _EARLY))
 
     def statuses(self) -> Iterator[tuple[str, str, int | None]]:
         """Yield the study, step and exit status, if it has one, of each step that has begun."""

@@ -1,6 +1,7 @@
 """A run as the Snakefile sees it. Nothing heavy is imported here."""
 
 import atexit
+import itertools
 import json
 import math
 import os
@@ -16,6 +17,7 @@ from typing import Any, Self
 
 from ballistic.config import Config, load_config, load_machine, parse_config
 from ballistic.errors import BallisticError, InputError
+from ballistic.model import whole_number
 from ballistic.pipeline.currency import REPORT, find_needs
 from ballistic.pipeline.ownership import claim, lead
 from ballistic.pipeline.receipts import Receipts
@@ -26,7 +28,7 @@ from ballistic.studies.outputs.layout import STATE
 from ballistic.studies.outputs.manifest import MANIFEST, digest, write_json
 from ballistic.surroundings.code import PACKAGE
 from ballistic.surroundings.failures import check_folder, explain
-from ballistic.surroundings.settings import plain_variables, set_variables
+from ballistic.surroundings.settings import plain_variables, variables
 
 #: In `STATE`: the config of the last run.
 SNAPSHOT = "config.json"
@@ -51,6 +53,7 @@ _OVERRIDES = ("seed", "results", "store")
 _FROM_THE_COMMAND = ("start", "force", "receipts", "cores")
 _RECORDS = Path(".snakemake")
 _NO_NAME = re.compile(r"\W")
+_numbers = itertools.count(1)
 _YEAR_2200 = 7.26e9
 
 
@@ -91,6 +94,10 @@ class Run:
     `cores` stands for Snakemake's own, where those count waiting jobs too.
     """
 
+    #: How a job finds its server. Each is also set with `number` after it, since one workflow may
+    #: have several runs as modules.
+    OWN_VARIABLES = ("BALLISTIC_SERVER", "BALLISTIC_KEY")
+
     def __init__(
         self,
         config: Config,
@@ -101,6 +108,7 @@ class Run:
         cores: int | None = None,
     ) -> None:
         self.config = config
+        self.number = next(_numbers)
         self.rules = analysis_rules(config)
         self._start = start
         self._results = start / config.results
@@ -111,7 +119,7 @@ class Run:
         self._to_simulate: set[str] = set()
         self._edited = {name for name, need in self._needs.studies.items() if need.edited}
         self._reports = False
-        self._cores = cores
+        self._cores = None if cores is None else whole_number("cores", cores, minimum=1)
         # Snakemake would read some names as patterns, so its logs go through a link.
         self._logs = self._receipts.folder / "results"
         self._logs.symlink_to(self._results.absolute())
@@ -150,6 +158,20 @@ class Run:
             force, cores = bool(keys.get("force")), keys.get("cores")
             return cls(config, start, force=force, receipts=receipts, cores=cores)
 
+    @classmethod
+    def from_module(cls, given: Mapping[str, Any], default: Path) -> Self:
+        """Read a module's `config`: the settings themselves, or what ``--config`` takes."""
+        others = sorted(set(given) - {"file", "machine", "cores", *_OVERRIDES})
+        if not others:
+            return cls.from_snakemake([], given, default)
+        with _exit_on_error():
+            if "file" in given:
+                raise InputError(f"the module's config names a file; move {others[0]} into it")
+            settings = {key: value for key, value in given.items() if key != "cores"}
+            if isinstance(machine := settings.get("machine"), str | os.PathLike):
+                settings["machine"] = load_machine(machine)
+            return cls(parse_config(settings, "the module's config"), cores=given.get("cores"))
+
     def begin(self, cores: int = 1, *, conda: bool = False) -> None:
         """Claim the results folder, and start the server with a config that edits cannot touch.
 
@@ -179,7 +201,6 @@ class Run:
             os.utime(self._overdue, (1, 1))  # Snakemake fails a job whose input is the newer
             path = str(_package_alone()) if conda else os.getenv("PYTHONPATH", "")
         lead(self._receipts.orders.absolute())
-        set_variables(plain_variables())
         os.environ.update(
             BALLISTIC_PYTHON="python" if conda else sys.executable,
             BALLISTIC_PATH=path,
@@ -187,8 +208,9 @@ class Run:
             BALLISTIC_RECEIPTS=str(self._receipts.folder.absolute()),
             BALLISTIC_OWNER=str(os.getpid()),
         )
-        with _exit_on_error():
+        with _exit_on_error(), variables(plain_variables()):
             start_server(self._receipts, as_first_job=conda)
+        os.environ.update({f"{key}_{self.number}": os.environ[key] for key in self.OWN_VARIABLES})
 
     def stop(self) -> None:
         """End the server."""
@@ -262,12 +284,22 @@ class Run:
         for name, study in self._studies.items():
             datasets = (f"{key}.zarr/zarr.json" for key in study.dataset_names())
             names += (f"{name}/{file}" for file in (ESTIMATES, PROVENANCE, FIGURES, *datasets))
+        figures = _one_of(f"{name}/" for name in self._studies) + r"[^/]+\.(?:png|pdf)"
+        return f"{self._folders()}(?:{_one_of(names)}|{figures})"
+
+    def target_datasets(self) -> str:
+        """Return the same for the datasets, which are folders."""
+        studies = self._studies.items()
+        names = (f"{name}/{key}.zarr" for name, study in studies for key in study.dataset_names())
+        return self._folders() + _one_of(names)
+
+    def _folders(self) -> str:
         folders = {
             os.path.relpath(self._results),
             str(self._results),
             str(self._results.absolute()),
         }
-        return _one_of("" if folder == "." else f"{folder}/" for folder in folders) + _one_of(names)
+        return _one_of("" if folder == "." else f"{folder}/" for folder in sorted(folders))
 
     def makers_of(self, file: str, flags: Any) -> list[str]:
         """Return the inputs for one of the `target_files`, with a newer one if it is stale."""

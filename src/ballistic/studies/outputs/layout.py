@@ -23,6 +23,8 @@ PLUGINS = "plugins.json"
 ANSWERS = "answers.json"
 #: Beside the studies: the lock and logs.
 STATE = ".ballistic"
+# Snakemake leaves it in a dataset that another rule reads.
+_SNAKEMAKES_MARK = ".zarr/.snakemake_timestamp"
 # Before there were manifests, a study had lists of its files, and stamps.
 _OLD_LISTS = (".datasets", ".figures")
 _OLD_STAMPS = (".analysed-*", ".drawn-*")
@@ -50,7 +52,8 @@ def holds_only_ours(folder: Path) -> bool:
             return True
         parts = {name: part for part in manifest.values() for name in part.files}
         for name in set(files_below(folder, "")) - {MANIFEST}:
-            parts[name].read(folder, name)
+            if not name.endswith(_SNAKEMAKES_MARK):
+                parts[name].read(folder, name)
     except (DamagedResult, KeyError):
         return False
     return True
