@@ -6,7 +6,7 @@ def step(name, study=".ballistic"):
     """
     return (
         "trap '' INT; : >{output.receipt}.status; trap 'echo $? >{output.receipt}.status' EXIT; "
-        + "".join(f'{key}="${key}_{RUN.number}" ' for key in RUN.OWN_VARIABLES)
-        + 'PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -S "$BALLISTIC_JOB" '
+        + RUN.job_variables()
+        + ' PYTHONPATH="$BALLISTIC_PATH" "$BALLISTIC_PYTHON" -P -S "$BALLISTIC_JOB" '
         + " ".join([name, study, "{log:q}"])
     )

@@ -19,6 +19,7 @@ from typing import NamedTuple
 from ballistic.pipeline import job
 from ballistic.pipeline.receipts import Receipts
 
+_OWN_VARIABLES = ("BALLISTIC_SERVER", "BALLISTIC_KEY")
 _REQUEST_BYTES = 1 << 16
 _REQUEST_SECONDS = 60
 # The run stops its server. Ctrl-C itself would catch some process starting, with a traceback.
@@ -43,7 +44,7 @@ def read_job(connection: socket.socket) -> Job | None:
     return None
 
 
-def start_server(receipts: Receipts, *, as_first_job: bool) -> None:
+def start_server(receipts: Receipts, number: int, *, as_first_job: bool) -> None:
     """Start the server, and set the variables by which jobs find it.
 
     With `as_first_job`, it waits to get the Python and the environment of the first job.
@@ -52,12 +53,18 @@ def start_server(receipts: Receipts, *, as_first_job: bool) -> None:
     os.environ.update(
         BALLISTIC_SERVER=name, BALLISTIC_KEY=secrets.token_hex(16), BALLISTIC_JOB=job.__file__
     )
+    os.environ.update({f"{key}_{number}": os.environ[key] for key in _OWN_VARIABLES})
     _servers.append(server := _Server(job.address(name), receipts))
     atexit.register(stop_servers)
     if as_first_job:
         threading.Thread(target=server.start_as_first_job, daemon=True).start()
     else:
         server.start(sys.executable, os.environ)
+
+
+def job_variables(number: int) -> str:
+    """Return a shell's assignments for one server. A workflow may have several runs as modules."""
+    return " ".join(f'{key}="${key}_{number}"' for key in _OWN_VARIABLES)
 
 
 def stop_servers() -> None:

@@ -21,7 +21,7 @@ from ballistic.model import whole_number
 from ballistic.pipeline.currency import REPORT, find_needs
 from ballistic.pipeline.ownership import claim, lead
 from ballistic.pipeline.receipts import Receipts
-from ballistic.pipeline.serving import start_server, stop_servers
+from ballistic.pipeline.serving import job_variables, start_server, stop_servers
 from ballistic.studies.grid import ModelGrid
 from ballistic.studies.outputs import ESTIMATES, FIGURES, PROVENANCE, swap
 from ballistic.studies.outputs.layout import STATE
@@ -94,10 +94,6 @@ class Run:
     `cores` stands for Snakemake's own, where those count waiting jobs too.
     """
 
-    #: How a job finds its server. Each is also set with `number` after it, since one workflow may
-    #: have several runs as modules.
-    OWN_VARIABLES = ("BALLISTIC_SERVER", "BALLISTIC_KEY")
-
     def __init__(
         self,
         config: Config,
@@ -108,7 +104,7 @@ class Run:
         cores: int | None = None,
     ) -> None:
         self.config = config
-        self.number = next(_numbers)
+        self._number = next(_numbers)
         self.rules = analysis_rules(config)
         self._start = start
         self._results = start / config.results
@@ -209,8 +205,11 @@ class Run:
             BALLISTIC_OWNER=str(os.getpid()),
         )
         with _exit_on_error(), variables(plain_variables()):
-            start_server(self._receipts, as_first_job=conda)
-        os.environ.update({f"{key}_{self.number}": os.environ[key] for key in self.OWN_VARIABLES})
+            start_server(self._receipts, self._number, as_first_job=conda)
+
+    def job_variables(self) -> str:
+        """Return what a job's command must set to reach this run's server."""
+        return job_variables(self._number)
 
     def stop(self) -> None:
         """End the server."""
