@@ -89,12 +89,17 @@ def _regions(axes: Axes, plane: Plane, vertices: pd.DataFrame, nodes: xr.DataArr
     x, y = np.transpose([plane.values((step, step)) for step in steps.tolist()])
     # Larger values only ever make a model impossible, so one height for each column parts the two.
     heights = np.array([_highest_possible(plane, step) for step in steps.tolist()])
-    phases = np.where(pixels[..., 1] > heights[:, None], IMPOSSIBLE, phases)
+    named = np.where(pixels[..., 1] > heights[:, None], IMPOSSIBLE, phases)
     colours = group_colours(list(plane.space.groups)) | {IMPOSSIBLE: "0.5"}
-    for name in np.unique(phases).tolist():
-        region, colour = phases == name, colours[name]
-        axes.contourf(x, y, region.T.astype(float), [0.5, 1.5], colors=[colour], alpha=0.3)
-        depth = distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
+    for name in np.unique(named).tolist():
+        colour = colours[name]
+        if name == IMPOSSIBLE:
+            edge = np.interp(heights, [0, 1], plane.ends[1])
+            axes.fill_between(x, edge, y[-1], color="0.85", lw=0, zorder=1.5)
+        else:
+            region = (phases == name).T.astype(float)
+            axes.contourf(x, y, region, [0.5, 1.5], colors=[colour], alpha=0.3)
+        depth = distance_transform_edt(np.pad(named == name, 1))[1:-1, 1:-1]
         i, j = np.unravel_index(depth.argmax(), depth.shape)
         if depth.max() > ROOM_FOR_A_NAME * PIXELS:
             axes.text(x[i], y[j], literal(name.replace("_", " ")), ha="center", va="center")

@@ -74,8 +74,8 @@ class Search(ABC):
     seed: int
     #: The range of each number in which a point counts; the usual one if empty.
     between: Sequence[Ends] = ()
-    #: A good guess, if there is one, with steps about as long as its error.
-    start: Ring | None = None
+    #: Where the point is thought to be, if anywhere, with axes about as long as the error.
+    guess: Ring | None = None
     window: tuple[float, float] = PAPER_WINDOW
     #: The fixed parameters, for the progress display.
     row: Mapping[str, Any] = field(default_factory=dict)
@@ -92,16 +92,12 @@ class Search(ABC):
         self.between = self.between or self.space.usual
 
     @abstractmethod
-    def _first_ring(self) -> Steps[Ring]:
-        """Find the point roughly."""
-
-    @abstractmethod
-    def _measure(self, ring: Ring) -> Steps[Status]:
-        """Close in from there, and measure until the goal is met."""
+    def _measure(self) -> Steps[Status]:
+        """Close in on the point, and measure it until the goal is met."""
 
     def steps(self) -> Steps[None]:
         try:
-            self.status = yield from self._measure(self.start or (yield from self._first_ring()))
+            self.status = yield from self._measure()
         except GiveUpError as end:
             (self.status,) = end.args
             if self.status != OUT_OF_BUDGET:

@@ -50,6 +50,7 @@ FEWEST_LEVELS = 12
 MOST_PILOTS = 10
 # Pilots are near enough if their log ratios lay this close to the critical ones, in the mean.
 NEAR = 0.25
+FARTHEST_GUESS = 1.5
 # Trial cascades lie where the shift differs by this much, and must measure that this well.
 TRIAL_SHIFT, TRIAL_NOISE = 0.3, 0.3
 MOST_GROWTH = 4
@@ -121,8 +122,13 @@ class ByCascade(Search):
             return (yield from start.scan(self))
         return (yield from start.approach(self, self.time(AIM_TIME)))
 
-    def _measure(self, ring: Ring) -> Steps[Status]:
-        aim, exchange, pilot = yield from self._close_in(ring)
+    def _measure(self) -> Steps[Status]:
+        # A guess spares the stream's runs, unless the transition is too sharp for it.
+        near = (yield from self._close_in(self.guess, FARTHEST_GUESS)) if self.guess else None
+        near = near or (yield from self._close_in((yield from self._first_ring()), math.inf))
+        if not near:
+            raise GiveUpError(self.lost)
+        aim, exchange, pilot = near
         pool, count = (FIRST_POOL if self.goal.exponents else PILOT_POOL), FEWEST_CASCADES
         t_max = self._last_time(aim, None if self.goal.exponents else pilot)
         while True:
@@ -143,8 +149,10 @@ class ByCascade(Search):
                 asked = min(self.goal.t_max * aim.unit, t_max)
                 return CUT_SHORT if outcome.large.times[-1] < asked / 2 else OK
 
-    def _close_in(self, ring: Ring) -> Steps[tuple[Aim, Exchange, Trajectory]]:
-        """Follow the pilots' corrections, as in Newton's method, until one is small."""
+    def _close_in(
+        self, ring: Ring, farthest: float
+    ) -> Steps[tuple[Aim, Exchange, Trajectory] | None]:
+        """Follow the pilots' corrections, as in Newton's method, until one is small or too far."""
         aim, axes = Aim(self.space, tuple(ring.centre.tolist())).moved(0 * ring.centre), ring.axes
         exchange = Exchange.none(self.directions)
         for _ in range(MOST_PILOTS):
@@ -154,6 +162,9 @@ class ByCascade(Search):
             if min(levels_held(pool, aim.rivals) for pool in pools) < 3:
                 break
             pilot, *trials = Trajectory.of_pools(pools, aim.rivals)
+            whole = len(pilot.times) == pools[0].sizes["time"]
+            if (pilot.distance.mean() if whole else math.inf) > farthest:
+                break
             if trials:
                 places = np.array([one.place for one in aims[1:]])
                 exchange = Exchange.of(places, [one.shift for one in trials])
@@ -163,10 +174,9 @@ class ByCascade(Search):
             if trials:
                 step = Ring(ring.centre, axes).within(step, 3)
             aim = aim.corrected(pilot, step)
-            whole = len(pilot.times) == pools[0].sizes["time"]
             if whole and pilot.distance.mean() < NEAR and exchange.noise < TRIAL_NOISE:
                 return aim, exchange, pilot
-        raise GiveUpError(self.lost)
+        return None
 
     def _pilot(self, aim: Aim) -> Request:
         shortest = aim.first_time * 2 ** (FEWEST_LEVELS - 1)

@@ -1,4 +1,4 @@
-"""Find a point roughly, with short runs of the stream and no guess.
+"""Find a point roughly, with short runs of the stream.
 
 One number is scanned for the place where the winner changes. Several are steered there from the
 middle of their range: early on the rivals' abundances depend gently on the numbers, and each stage
@@ -20,10 +20,12 @@ from ballistic.model import MIN_TIME
 from ballistic.sampling import MIN_REPLICAS, Request
 from ballistic.studies.search.base import NO_TRANSITION, GiveUpError, Search, rival_curves
 from ballistic.studies.search.ring import Ring
-from ballistic.studies.search.space import Space
+from ballistic.studies.search.space import Space, overlap
 from ballistic.studies.search.together import Steps
 
 SCAN_VALUES = 9
+# Around a guess, a scan covers this many of its errors on either side.
+GUESS_REACH = 4
 SCAN_REPLICAS = 2 * MIN_REPLICAS
 # For velocities from −1 to 1; other spans scale it.
 SCAN_TIME = 2.0**12
@@ -56,6 +58,9 @@ def scan(search: Search) -> Steps[Ring]:
     The first scan also settles who the rivals are, and which of them wins at high values.
     """
     ((low, high),) = search.between
+    if guess := search.guess:
+        centre, reach = guess.centre.item(), GUESS_REACH * guess.axes.item()
+        low, high = overlap((low, high), (centre - reach, centre + reach))
     for first in (True, False):
         values = np.linspace(low, high, SCAN_VALUES)
         places = values[:, None].tolist()
@@ -122,7 +127,7 @@ def approach(search: Search, end: float, settled: float = math.inf) -> Steps[Rin
     Equal abundances are a rough mark, but one that exists at any time.
     """
     space = search.space
-    centre = np.array(space.middle)
+    centre = search.guess.centre if search.guess else np.array(space.middle)
     if not all(low <= x <= high for x, (low, high) in zip(centre, search.between, strict=True)):
         centre = np.mean(search.between, axis=1)
     ends = np.transpose(space.limits(centre.tolist()))

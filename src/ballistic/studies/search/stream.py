@@ -68,7 +68,8 @@ class ByStream(Search):
         settled = SETTLED_MEETINGS * self.space.meeting_time(self.space.middle)
         return (yield from start.approach(self, first_time(self.space) / LENGTHENING, settled))
 
-    def _measure(self, ring: Ring) -> Steps[Status]:
+    def _measure(self) -> Steps[Status]:
+        ring = yield from self._first_ring()
         first = self.time(FIRST_TIME) if self.directions == 1 else first_time(self.space)
         limit, misses, centre = min(self.goal.t_limit, MAX_TIME), 0, ring.centre
         for stage in itertools.count():

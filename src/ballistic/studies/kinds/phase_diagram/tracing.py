@@ -16,10 +16,10 @@ import numpy as np
 from ballistic.analysis.borders import Border, Junction
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured
+from ballistic.model import canonical
 from ballistic.studies.base import Source
 from ballistic.studies.kinds.phase_diagram.plane import Plane
-from ballistic.studies.search.base import NOT_LOCATED, Search
-from ballistic.studies.search.cascade import LOST, ByCascade
+from ballistic.studies.search.base import Search
 from ballistic.studies.search.ring import Ring
 from ballistic.studies.search.space import Space, overlap
 from ballistic.studies.search.start import flanked
@@ -71,7 +71,7 @@ class Tracer:
         return "/".join(sorted(self.phases[k] for k in phases))
 
     def first_searches(self) -> Iterator[Search]:
-        self.junction_searches = [self._junction(one, trusted=True) for one in self.junctions]
+        self.junction_searches = list(map(self._junction, self.junctions))
         yield from filter(None, self.junction_searches)
         for index, border in enumerate(self.borders):
             self.stations.append({})
@@ -81,10 +81,6 @@ class Tracer:
                 yield from self._open(index, share, *self._near(border, share))
 
     def further_searches(self) -> Iterator[Search]:
-        for index, search in enumerate(self.junction_searches):
-            if search and search.start and search.status in (NOT_LOCATED, LOST):
-                self.junction_searches[index] = self._junction(self.junctions[index], trusted=False)
-                yield from filter(None, [self.junction_searches[index]])
         for index in range(len(self.borders)):
             for share, guess, direction in list(self._gaps(index)):
                 yield from self._open(index, share, guess, direction)
@@ -113,9 +109,16 @@ class Tracer:
 
     def _gaps(self, index: int) -> Iterator[tuple[float, Array, Array]]:
         """Yield the share, the place and the line's direction for each further station."""
-        located = [one for one in self.line(index) if one.point]
+        line = self.line(index)
+        located = [one for one in line if one.point]
         if len(located) < 2:
             return
+        # A line whose last station failed, as one beyond its end does, is followed further out.
+        for end, side in (located[0], -1), (located[-1], 1):
+            if beyond := [one.share for one in line if side * (one.share - end.share) > 0]:
+                share = (end.share + min(beyond, key=lambda share: side * share)) / 2
+                if abs(share - end.share) * self.borders[index].length > SHORTEST_STEP:
+                    yield share, *self._near(self.borders[index], share)
         places = np.array([self.plane.unit([x.value for x in one.point or ()]) for one in located])
         errors = np.array([[x.error for x in one.point or ()] for one in located])
         chords = np.diff(places, axis=0)
@@ -131,8 +134,8 @@ class Tracer:
             if split[k] and lengths[k] > 2 * SHORTEST_STEP:
                 # Next to a junction there may be failed stations, which lay beyond it.
                 tried = [s for s in self.stations[index] if before.share < s < after.share]
-                beyond = max(before.search.directions, after.search.directions) > 1
-                if not tried or (beyond and len(tried) < 3):
+                ending = max(before.search.directions, after.search.directions) > 1
+                if not tried or (ending and len(tried) < 3):
                     share = (before.share + min([*tried, after.share])) / 2
                     yield share, places[k] + chords[k] / 2, chords[k]
 
@@ -146,33 +149,36 @@ class Tracer:
             (guess, (sines + on_side).argmax()),
             (guess + inward / 2, sines.argmax()),
         ):
-            values = plane.values(
-                np.clip(np.round(place * GUESS_STEPS) / GUESS_STEPS, 0, 1).tolist()
-            )
+            values = self._values(place)
             varied, row = 1 - held, {**plane.row, plane.names[held]: values[held]}
             across = Space.of(plane.settings, [plane.names[varied]], row)
             if space := self._with_rivals(across, (border.left, border.right)):
                 between = overlap(plane.ends[varied], space.widest[0])
-                start = flanked(space, values[varied], self.cell * plane.widths[varied] / 2)
+                near = flanked(space, values[varied], self.cell * plane.widths[varied] / 2)
                 row = {"phases": self.label((border.left, border.right)), **row}
-                search = self.new_search(space=space, between=[between], start=start, row=row)
+                search = self.new_search(space=space, between=[between], guess=near, row=row)
                 self.stations[index][share] = search
                 yield search
                 return
 
-    def _junction(self, junction: Junction, *, trusted: bool) -> Search | None:
-        """Cascades can start from the map's guess. The stream must first find its ring's shape."""
+    def _junction(self, junction: Junction) -> Search | None:
         plane, space = self.plane, self._with_rivals(self.plane.space, junction.phases)
-        guess = plane.values((np.round(junction.place * GUESS_STEPS) / GUESS_STEPS).tolist())
-        if not (space and space.contains(guess)):
+        if not space:
             return None
+        middle, centre = np.array(space.middle), np.array(self._values(junction.place))
+        centre = middle + (centre - middle) * space.room(space.middle, (centre - middle).tolist())
+        guess = Ring(centre, np.diag(plane.widths) * self.cell / 2)
         row = {"phases": self.label(junction.phases), **plane.row}
-        search = self.new_search(
-            space=replace(space, middle=tuple(guess)), between=plane.ends, row=row
-        )
-        if trusted and isinstance(search, ByCascade):
-            search.start = Ring(np.array(guess), np.diag(plane.widths) * self.cell / 2)
-        return search
+        return self.new_search(space=space, between=plane.ends, guess=guess, row=row)
+
+    def _values(self, place: Array) -> list[float]:
+        """Return round values near a place, but the plane's own at its sides."""
+        plane, rounded = self.plane, []
+        for x, (low, high) in zip(plane.values(place.tolist()), plane.ends, strict=True):
+            step = float(f"{(high - low) / GUESS_STEPS:.0e}")
+            inner = canonical(round(x / step) * step)
+            rounded.append(low if x < low + step else high if x > high - step else inner)
+        return rounded
 
     def _with_rivals(self, space: Space, phases: Sequence[int]) -> Space | None:
         rivals = tuple(self.plane.space.groups[self.phases[k]] for k in phases)
