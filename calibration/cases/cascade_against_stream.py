@@ -1,5 +1,6 @@
 """The tricritical point of the velocities −1, 0 and `v_plus`, and the triple point of five
-velocities, by cascade less by the stream. The cascades are as short as those of a traced phase diagram."""
+velocities, by cascade less by the stream. The cascades are as short as those of a traced phase
+diagram."""
 
 from ballistic.studies import InProcess, study_class
 from calibration.searches import by_cascade, difference
