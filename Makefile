@@ -21,7 +21,7 @@ endef
 COMPILE_PINS := $(PY) -m uv pip compile --quiet --system-certs --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command "make pins" pyproject.toml
 
-.PHONY: run paper reference install test test-long test-installs test-arm lint benchmark calibrate schema pins help
+.PHONY: run paper reference install install-dev test test-long test-installs test-arm lint benchmark calibrate schema pins help
 .NOTPARALLEL:
 
 run: $(RUNTIME) ## run CONFIG on CORES cores (the default target)
@@ -35,6 +35,8 @@ reference: paper ## copy the campaign's tables, figures and report to results/re
 	cd results/paper && tar -cf - report.html */estimates.csv */*.png | tar -xf - -C ../reference
 
 install: $(RUNTIME) ## only set up the environment
+
+install-dev: $(DEV) ## set up the environment with the tools for tests and linting
 
 test: $(DEV) ## run the tests but for the long ones; ARGS go to pytest
 	$(PYTEST) -m "not long and not slurm" $(ARGS)

@@ -83,6 +83,7 @@ class StandIns:
 
     threads = expected = 2
     waiting_reason = None
+    compiling = False
 
     def __init__(self) -> None:
         self._content = b""

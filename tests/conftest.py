@@ -25,6 +25,10 @@ gc.set_threshold(100_000)
 SLOW_FOLDERS = ("end_to_end", "sampling", "studies", "pipeline", "compute", "report", "store")
 
 
+def pytest_collection_finish():
+    gc.freeze()
+
+
 def pytest_collection_modifyitems(items):
     def rank(item):
         folders = [k for k, name in enumerate(SLOW_FOLDERS) if f"tests/{name}/" in item.nodeid]

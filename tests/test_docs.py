@@ -18,7 +18,11 @@ PAGES += [ROOT / "results" / "README.md", *ROOT.glob("results/reference/README.m
 def blocks(language):
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
     return [
-        pytest.param(block, id=f"{page.stem}-{index}")
+        pytest.param(
+            block,
+            id=f"{page.stem}-{index}",
+            marks=[pytest.mark.long] if "ballistic.run(" in block else [],
+        )
         for page in PAGES
         for index, block in enumerate(pattern.findall(page.read_text(encoding="utf-8")))
     ]

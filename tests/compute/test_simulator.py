@@ -31,7 +31,7 @@ class Pretence:
         cluster = SimpleNamespace(threads=workers, expected=workers, waiting_reason=None)
         cluster.submit = lambda work, ended: self.running.append((work, ended))
         cluster.tend = lambda seconds, _: self.demands.append(seconds)
-        cluster.rest = lambda: None
+        cluster.rest, cluster.compiling = lambda: None, False
         self.share = Share()
         self.store = open_store(folder)
         machine = Machine(workers=max(workers, 1), **machine)

@@ -86,7 +86,7 @@ def cluster(monkeypatch):
         cluster.starts += 1
         return cluster
 
-    cluster.submit, cluster.waiting_reason = submit, None
+    cluster.submit, cluster.waiting_reason, cluster.compiling = submit, None, False
     cluster.tend = cluster.rest = cluster.close = lambda *_: None
     monkeypatch.setattr(Simulator, "_start", start)
     return cluster

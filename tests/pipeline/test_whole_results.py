@@ -36,6 +36,8 @@ from ballistic.studies.outputs.manifest import DamagedResult
 
 NAMES = "a", "b"
 CHANGES = {"os.rename", "os.remove", "os.mkdir", "os.rmdir", "os.chmod", "ctypes.dlopen"}
+# A disk takes longer to remove these thousands of files than all else takes.
+IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
 WATCHERS = []
 sys.addaudithook(lambda event, details: WATCHERS and WATCHERS[-1](event, details))
 
@@ -105,7 +107,7 @@ def quick_steps(can_exchange=True):
         for replacement in replacements:
             stack.enter_context(patch.object(*replacement))
         stack.enter_context(patch.dict(os.environ))
-        stack.enter_context(chdir(stack.enter_context(tempfile.TemporaryDirectory())))
+        stack.enter_context(chdir(stack.enter_context(tempfile.TemporaryDirectory(dir=IN_MEMORY))))
         yield
 
 

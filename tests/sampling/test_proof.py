@@ -1,8 +1,10 @@
 """Nothing gives counts, or writes them, from a kernel that fails on known ones."""
 
 import sys
+from functools import partial
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 
@@ -31,15 +33,18 @@ def unproven():
 def lossy_sieve(monkeypatch):
     """As with SVE, the last four of every sixteen particles that the sieve keeps are lost."""
 
-    def lossy(*args):
-        pairs, others = sieve.sieve(*args)
-        return pairs, others[np.arange(len(others)) % 16 < 12]
+    @numba.njit
+    def lossy(x, v, velocities, t_max, space):
+        pairs, others = sieve.sieve(x, v, velocities, t_max, space)
+        kept = 0
+        for k in range(len(others)):
+            others[kept] = others[k]
+            kept += k % 16 < 12
+        return pairs, others[:kept]
 
     monkeypatch.setattr(backlog, "sieve", lossy)
-    monkeypatch.setattr(backlog, "sieve_space", sieve.sieve_space.__wrapped__)
-    monkeypatch.setattr(backlog, "pair_space", backlog.pair_space.__wrapped__)
-    monkeypatch.setattr(backlog, "fill", backlog.fill.__wrapped__)
-    monkeypatch.setattr(stream, "feed", backlog.feed.__wrapped__)
+    fill = numba.njit(backlog.fill.__wrapped__, error_model="numpy")
+    monkeypatch.setattr(stream, "feed", partial(fill, particles.draw_block))
 
 
 @pytest.mark.long

@@ -7,14 +7,17 @@ import socket
 import sys
 import threading
 import uuid
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
+from unittest.mock import patch
 from urllib.parse import parse_qs, urlsplit
 
 import boto3
 import pytest
 import xarray as xr
 from botocore.awsrequest import AWSResponse
+from botocore.loaders import create_loader
 from moto.server import ThreadedMotoServer
 
 from ballistic.sampling import Request
@@ -39,7 +42,9 @@ from ballistic.store.verify import verify
 def endpoint():
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
     server.start()
-    yield "http://{}:{}".format(*server.get_host_and_port())
+    # Every new client would parse megabytes of botocore's own descriptions again.
+    with patch("botocore.session.create_loader", cache(create_loader)):
+        yield "http://{}:{}".format(*server.get_host_and_port())
     server.stop()
 
 
