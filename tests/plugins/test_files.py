@@ -11,7 +11,7 @@ import pytest
 import ballistic
 from ballistic.cli import main
 from ballistic.config import load_config, parse_config
-from ballistic.errors import InputError
+from ballistic.errors import InputError, PluginError
 from ballistic.pipeline.currency import analysis_recipe
 from ballistic.plugins import FilePlugin, dumps
 from ballistic.report.plates import save_plates
@@ -171,6 +171,20 @@ def test_an_exception_in_a_kind_shows_the_line_as_it_was_read():
     assert explain(caught.value).startswith(
         'kind.py, line 16, `return StudyResult([Estimate("half"'
     )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("return StudyResult", "StudyResult", "Half.run returned a NoneType"),
+        ("[Estimate(", "[(", "a list of Estimate"),
+        ('("halves",)', '("halves")', r"datasets \['halves'\], but dataset_names gives 'halves'"),
+    ],
+)
+def test_a_kind_that_breaks_the_contract_is_told_how(old, new, message):
+    write({"kind.py": KIND.replace(old, new)})
+    with pytest.raises(PluginError, match=message):
+        config("kind.py", HALF).studies[0].run(InProcess(), 1)
 
 
 def test_results_are_read_without_running_their_plugin(tmp_path, capsys):

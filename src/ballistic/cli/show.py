@@ -32,7 +32,6 @@ def register(commands: Any) -> None:
 
 def _show(args: argparse.Namespace) -> int:
     from ballistic.pipeline import latex, summary, tables
-    from ballistic.studies.headlines import main_estimates
     from ballistic.studies.outputs.reading import read_answers
 
     folders = tables.study_folders(args.results)
@@ -43,7 +42,7 @@ def _show(args: argparse.Namespace) -> int:
         return 0
     found = tables.read_tables(folders)
     if args.main:
-        found = {name: main_estimates(rows) for name, rows in found.items()}
+        found = {name: read_answers(folder).main for name, folder in folders.items()}
     formats = {"table": tables.as_text, "csv": tables.as_csv, "json": tables.as_json}
     print(formats.get(args.format, latex.as_latex)(found))
     return 0

@@ -63,6 +63,8 @@ def remarks(answers: Answers) -> Iterator[str]:
 
 def _study(name: str, answers: Answers, most: int | None) -> Iterator[str]:
     yield printable(f"{name}: {tally}" if (tally := answers.tally()) else name)
+    if not answers.rows:
+        yield "  no single numbers; see its figures and datasets"
     for index, (heading, *body) in enumerate(tables(answers)):
         yield from [""] * bool(index)
         yield from aligned([heading, *body[:most]] if any(heading) else body[:most])

@@ -47,21 +47,29 @@ class Answers:
     winners: Sequence[Winner] = ()
     #: The exact value of some rows, by their `key`.
     known: Mapping[Any, float] = field(default_factory=dict)
+    #: Whether a user has named the quantities, so that no name marks one as merely supporting.
+    all_main: bool = False
 
     @classmethod
     def from_record(cls, rows: Sequence[Estimate], record: Mapping[str, Any]) -> Self:
         """Undo `record`."""
         known = {key(rows[index]): float(value) for index, value in record["exact"]}
-        return cls(rows, [Winner(*winner) for winner in record["winners"]], known)
+        return cls(
+            rows,
+            [Winner(*winner) for winner in record["winners"]],
+            known,
+            record.get("all_main", False),
+        )
 
     def record(self) -> dict[str, Any]:
         """Return as JSON data all but the rows, which are named by their places."""
         exact = ((index, self.exact(row)) for index, row in enumerate(self.rows))
-        return {"winners": self.winners, "exact": [one for one in exact if one[1] is not None]}
+        known = [one for one in exact if one[1] is not None]
+        return {"winners": self.winners, "exact": known, "all_main": self.all_main}
 
     @property
     def main(self) -> list[Estimate]:
-        return main_estimates(self.rows)
+        return list(self.rows) if self.all_main else main_estimates(self.rows)
 
     def exact(self, row: Estimate) -> float | None:
         return self.known.get(key(row))

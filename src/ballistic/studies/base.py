@@ -12,6 +12,7 @@ from pydantic import Field
 
 from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.text import describe, with_plain_text
+from ballistic.errors import PluginError
 from ballistic.plugins import Observable
 from ballistic.sampling import Request, sample_replicas
 from ballistic.studies.grid import ModelGrid
@@ -150,6 +151,8 @@ def _with_coordinates(run: Callable[..., StudyResult]) -> Callable[..., StudyRes
     @wraps(run)
     def labelled(study: Study, *args: Any, **options: Any) -> StudyResult:
         result, datasets = run(study, *args, **options), {}
+        if run.__module__.startswith(PLUGIN_PREFIX) and type(study).run is labelled:
+            _check_result(study, result)
         for key, dataset in result.datasets.items():
             taken = {*dataset.variables, *dataset.dims}
             new = {name: one for name, one in study.coordinates(key).items() if name not in taken}
@@ -157,3 +160,17 @@ def _with_coordinates(run: Callable[..., StudyResult]) -> Callable[..., StudyRes
         return replace(result, datasets=datasets)
 
     return labelled
+
+
+def _check_result(study: Study, result: Any) -> None:
+    """Name what is wrong with a plug-in's result, which would otherwise fail far from its cause."""
+    method = f"{type(study).__name__}.run"
+    if not isinstance(result, StudyResult):
+        raise PluginError(f"{method} returned a {type(result).__name__}; return a StudyResult")
+    if not all(isinstance(row, Estimate) for row in result.estimates):
+        raise PluginError(f"{method} must give its estimates as a list of Estimate")
+    if set(result.datasets) != set(names := study.dataset_names()):
+        raise PluginError(
+            f"{method} returned the datasets {list(result.datasets)}, but dataset_names gives "
+            f"{names!r}; make them agree"
+        )

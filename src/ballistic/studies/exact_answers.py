@@ -11,6 +11,7 @@ from ballistic.model import POISSON
 from ballistic.sampling import Model
 from ballistic.studies.answers import TIE, Answers, Parameters, Winner, key, place
 from ballistic.studies.base import Study, StudyResult
+from ballistic.studies.kinds.observe import ObserveStudy
 from ballistic.studies.model_settings import ModelSettings
 
 # At the critical point of three velocities. The exponents are proved for Poisson gaps only.
@@ -21,6 +22,8 @@ LOCATING_KINDS = ("critical-point", "collapse", "fractal")
 def find_answers(study: Study, result: StudyResult) -> Answers:
     """Nothing here bears on an estimate or its status, which are made without these values."""
     rows = result.estimates
+    if isinstance(study, ObserveStudy):
+        return Answers(rows, all_main=True)
     winners: list[Winner] = []
     known = {
         (row.quantity.removeprefix("exact_"), place(row.parameters)): row.value

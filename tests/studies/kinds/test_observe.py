@@ -19,6 +19,8 @@ from ballistic.sampling import sample_replicas
 from ballistic.store import Conflict
 from ballistic.store.verify import verify
 from ballistic.studies import InProcess, study_class
+from ballistic.studies.answers import Answers
+from ballistic.studies.exact_answers import find_answers
 
 SIGMAS = 4.5
 MODELS = [
@@ -108,6 +110,12 @@ def test_values_without_a_true_error_bar_say_so():
     assert rows["part"].value > 1e5
     assert rows["same"].cause is Cause.TOO_FEW
     assert rows["huge"].status.startswith("not finite")
+
+
+def test_every_key_is_an_answer_whatever_its_name():
+    study = study_of(lambda s: {"ratio_x": s.velocity.mean(), "n": len(s)})
+    found = find_answers(study, study.run(InProcess(), 1))
+    assert len(Answers.from_record(found.rows, found.record()).main) == 2
 
 
 def test_keys_and_labels_may_differ_between_points_and_all_are_drawn(tmp_path):
