@@ -40,6 +40,7 @@ FUNCTION, LABEL = "function_", "label_"
 CONTINUOUS_SPECIES = "total"
 # A guess at what gathering the survivors and a few array operations add to the stream.
 SECONDS_PER_SITE = 5e-9
+BYTES_PER_SURVIVOR = 60
 
 #: The functions that have given the same answer twice in this process.
 _steady: set[tuple[str, str]] = set()
@@ -166,6 +167,12 @@ class Observed:
 
     def seconds(self, point: Point) -> float:
         return stream_of(point).seconds(point) + SECONDS_PER_SITE * self.particles(point)
+
+    def memory(self, point: Point) -> float:
+        """A majority survives with about its excess, and the others decay as t^(-1/2) or faster."""
+        excess = max(0.0, 2 * max(point.distribution.fractions) - 1)
+        density = min(1.0, excess + point.t_max**-0.5)
+        return BYTES_PER_SURVIVOR * density * self.particles(point)
 
     def smaller(self, point: Point) -> Point:
         """A function is called only at the times that its study lists."""
