@@ -97,7 +97,8 @@ class Server:
                 made = steps.analyse(self._open_campaign(), self._studies[job.study])
         elif job.step == "draw":
             with self._cores:
-                status = self._fork(job.study, job.log, partial(steps.draw, made / job.study))
+                draw = partial(steps.draw, made / job.study, self._config.style)
+                status = self._fork(job.study, job.log, draw)
         else:
             with self._reporting:
                 self._news.clear()

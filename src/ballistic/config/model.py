@@ -19,6 +19,7 @@ from pydantic import (
 
 from ballistic.compute.machine import Machine
 from ballistic.config.plugins import Plugins
+from ballistic.config.style import Style
 from ballistic.config.suggestions import choose_from, closest
 from ballistic.model.choices import respelt
 from ballistic.plugins import withheld
@@ -172,6 +173,11 @@ class Config(Settings):
     plugins: Plugins = ()
     studies: Annotated[tuple[AnyStudy, ...], BeforeValidator(_check_study_list)] = Field(
         description="The studies, each with a `name`, a `kind` and that kind's settings."
+    )
+    style: Style = Field(
+        {},
+        description="The look of all figures: `one-column`, `two-column`, a matplotlib style file, "
+        "settings such as {font.size: 8}, or a list of these. Changing it only redraws.",
     )
     machine: Machine | None = Field(
         None, description="Where to simulate; this computer if left out. It changes no result."

@@ -4,7 +4,7 @@ A result is current if its manifest records today's settings and code, and every
 checksum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -29,6 +29,11 @@ from ballistic.surroundings.code import ANALYSIS_PACKAGES, source_digest
 
 REPORT = "report.html"
 REPORT_MANIFEST = Path(STATE, "report-manifest.json")
+_OTHERWISE = {
+    "analyse": "with other settings",
+    "draw": "in another style",
+    "report": "from other studies, or in another order",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,10 +62,10 @@ class Needs:
 
 def find_needs(config: Config, results: Path, *, force: bool = False) -> Needs:
     """Compare a config with its folder `results`. Nothing is written."""
-    needs, manifests = {}, []
+    needs, manifests, drawing = {}, [], figures_recipe(config.style)
     for study in config.studies:
         folder, recipe = results / study.name, analysis_recipe(config, study)
-        manifest, need = read_steadily(folder, partial(_judge_study, recipe))
+        manifest, need = read_steadily(folder, partial(_judge_study, recipe, drawing))
         if force:
             need = Need("analyse", "it is forced")
         elif need is None and not is_tidy(folder):
@@ -86,33 +91,30 @@ def analysis_recipe(config: Config, study: Study) -> Recipe:
     return Recipe(digest(settings), code)
 
 
-def figures_recipe() -> Recipe:
+def figures_recipe(style: Mapping[str, str]) -> Recipe:
     """Return what figures depend on, beside the analysis that shares their manifest."""
-    return Recipe(code=source_digest(("report",)))
+    return Recipe(digest(style) if style else "", source_digest(("report",)))
 
 
 def report_recipe(manifests: Sequence[Manifest]) -> Recipe:
     """Return what the report of some studies depends on: their files, in their order."""
-    return Recipe(digest([*map(identify, manifests)]), figures_recipe().code)
+    return Recipe(digest([*map(identify, manifests)]), figures_recipe({}).code)
 
 
-def _judge_study(recipe: Recipe, folder: Path) -> tuple[Manifest, Need | None]:
+def _judge_study(recipe: Recipe, drawing: Recipe, folder: Path) -> tuple[Manifest, Need | None]:
     try:
         manifest = read_manifest(folder / MANIFEST) or {}
     except DamagedResult as error:
         return {}, Need("analyse", error.finding, damage=True)
     need = _judge("analyse", manifest.get(ANALYSIS), recipe, folder)
-    return manifest, need or _judge("draw", manifest.get(DRAWING), figures_recipe(), folder)
+    return manifest, need or _judge("draw", manifest.get(DRAWING), drawing, folder)
 
 
 def _judge(step: str, part: Part | None, recipe: Recipe, folder: Path) -> Need | None:
     if part is None:
         return Need(step, "no manifest lists it")
     if part.recipe.settings != recipe.settings:
-        made = (
-            "from other studies, or in another order" if step == "report" else "with other settings"
-        )
-        return Need(step, f"it was made {made}", edited=True)
+        return Need(step, f"it was made {_OTHERWISE[step]}", edited=True)
     if part.recipe.code != recipe.code:
         return Need(step, "it was made by other code")
     try:

@@ -5,16 +5,21 @@ from __future__ import annotations
 import base64
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ballistic.config import parse_config
+from ballistic.errors import InputError
 from ballistic.pipeline import summary, tables
-from ballistic.studies.outputs import PROVENANCE
+from ballistic.studies.foreign import ForeignStudy
+from ballistic.studies.outputs import PROVENANCE, StudyOutput
+from ballistic.studies.outputs.layout import PLUGINS
 from ballistic.studies.outputs.reading import Contents, read_contents
 
 if TYPE_CHECKING:
+    import matplotlib.figure
     import pandas as pd
     import xarray as xr
 
@@ -83,9 +88,45 @@ class StudyResults:
         self.datasets: dict[str, xr.Dataset] = {}
         self.provenance: dict[str, Any] = {}
         self.figures = _figures(contents)
+        self._output: StudyOutput | None = None
+        self._plugins = contents.plugins()
         if PROVENANCE in contents.files:  # a published folder may keep only tables and figures
-            output = contents.output()
+            output = self._output = contents.output()
             self.datasets, self.provenance = dict(output.result.datasets), output.provenance
+
+    def figure(
+        self, name: str, style: Any = None, *, run_plugins: bool = False
+    ) -> matplotlib.figure.Figure:
+        """Draw one of the `figures` anew, as a matplotlib Figure that you can edit and save.
+
+        `style` is anything that a config's can be. By default it is that of the saved figures.
+        A kind of your own is drawn by code that the result has kept, and needs `run_plugins`.
+        """
+        from ballistic.report.plates import live_figure
+
+        output = self._whole(run_plugins)
+        style = output.style if style is None else style
+        return live_figure(output.study, output.result, name, style)
+
+    def table(self, name: str, *, run_plugins: bool = False) -> pd.DataFrame:
+        """Return the numbers that one of the `figures` shows, with a row for each point."""
+        from ballistic.report.plates import figure_table
+
+        output = self._whole(run_plugins)
+        return figure_table(output.study, output.result, name)
+
+    def _whole(self, run_plugins: bool) -> StudyOutput:
+        if self._output is None:
+            raise InputError(f"{self.folder} has no datasets to draw from; run its config again")
+        if type(self._output.study) is not ForeignStudy:
+            return self._output
+        if not run_plugins:
+            raise InputError(
+                f"a plug-in draws the figures of {self.name}; if you trust its code, which "
+                f"{self.folder / PLUGINS} holds, pass run_plugins=True in Python"
+            )
+        settings = {"plugins": self._plugins, "studies": [self.provenance["study"]]}
+        return replace(self._output, study=parse_config(settings, self.name).studies[0])
 
     def __getattr__(self, name: str) -> xr.Dataset:
         datasets = vars(self).get("datasets", {})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -74,17 +75,17 @@ def analyse(campaign: Campaign, study: Study) -> Path:
     return draft
 
 
-def draw(folder: Path) -> None:
+def draw(folder: Path, style: Mapping[str, str] | None = None) -> None:
     """Add figures to a study's draft, or else to a copy of its present result, and publish that."""
     from ballistic.report.plates import save_plates
 
-    draft, recipe = swap.draft_of(folder), figures_recipe()
+    draft, recipe = swap.draft_of(folder), figures_recipe(style or {})
     analysed_anew = (draft / MANIFEST).exists()
     if not analysed_anew:
         copy_analysis(folder, swap.new_draft(folder))
     output = read_output(draft)
     try:
-        figures = save_plates(output.study, output.result, draft)
+        figures = save_plates(output.study, output.result, draft, style)
         list_figures(draft, figures, recipe)
     except Exception:
         if analysed_anew:  # the numbers are worth having without their figures
@@ -99,7 +100,11 @@ def draw(folder: Path) -> None:
 def report(config: Config) -> None:
     """Gather the config's studies in one page."""
     from ballistic.report.page import write_report
+    from ballistic.report.styling import styled
 
+    with styled(config.style) as lacking:  # here, since each drawing would repeat it
+        for font in lacking:
+            log.warning("the style's font %s is not installed, so the figures have another", font)
     results, outputs, manifests = Path(config.results), [], []
     for study in config.studies:
         found = read_contents(results / study.name)

@@ -27,7 +27,7 @@ class Embedded:
     height: float
 
 
-def compact_png(image: Image.Image) -> bytes:
+def compact_png(image: Image.Image, dpi: float = PNG_DPI) -> bytes:
     """Return the image as a PNG with a palette."""
     # The octree is the one quick method that keeps the hue of a thin line or a lone marker.
     indexed = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
@@ -36,7 +36,7 @@ def compact_png(image: Image.Image) -> bytes:
     palette[palette.min(axis=1) >= NEARLY_WHITE] = 255
     indexed.putpalette(palette.tobytes())
     buffer = io.BytesIO()
-    indexed.save(buffer, "PNG", dpi=(PNG_DPI, PNG_DPI))
+    indexed.save(buffer, "PNG", dpi=(dpi, dpi))
     return buffer.getvalue()
 
 
@@ -59,7 +59,8 @@ def _fit(png: bytes, share: int) -> Embedded:
         if len(url) <= share:
             break
         url = min(url, _data_url("webp", _webp(image, scale, quality)), key=len)
-    return Embedded(url, image.width / PNG_DPI, image.height / PNG_DPI)
+    dpi = round(image.info.get("dpi", [0])[0]) or PNG_DPI
+    return Embedded(url, image.width / dpi, image.height / dpi)
 
 
 def _webp(image: Image.Image, scale: float, quality: int) -> bytes:

@@ -1,26 +1,33 @@
 """Draw a study's figures and save each as PNG and PDF."""
 
 import io
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
 
-import matplotlib.style
+import matplotlib
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 from PIL import Image
 
+from ballistic.config.style import read_style
+from ballistic.errors import InputError
 from ballistic.report.fonts import quick_fonts
 from ballistic.report.images import PNG_DPI, compact_png
+from ballistic.report.reflow import reflow
+from ballistic.report.sheet import Sheet
 from ballistic.report.species import SUBSCRIPTS, plot_concentrations
-from ballistic.report.style import JOURNAL, Plate, panels, shared_legend
+from ballistic.report.style import Plate, panels, panels_of, shared_legend
+from ballistic.report.styling import sets_fonts, styled
 from ballistic.report.ticks import kept_ticks
 from ballistic.studies import Study, StudyResult, kinds
 from ballistic.studies.averaging import SHOWN_SEED
@@ -32,9 +39,9 @@ COMMON_DECADES = range(-7, 8)
 
 
 def save_plates(
-    study: Study, result: StudyResult, folder: str | PathLike[str]
+    study: Study, result: StudyResult, folder: str | PathLike[str], style: Any = None
 ) -> list[dict[str, Any]]:
-    """Save the figures of a study in the journal style. Equal results give equal bytes.
+    """Save the figures of a study. Equal results give equal bytes.
 
     Parameters
     ----------
@@ -42,14 +49,16 @@ def save_plates(
         A study and what its `run` gave.
     folder
         Where ``<name>.png`` and ``<name>.pdf`` go. It is made if need be.
+    style
+        Anything that a config's `style` can be.
 
     Returns
     -------
     list of dict
-        The ``name`` and ``caption`` of each figure, in the order drawn. A map also has ``spots``,
-        which say where its points lie.
+        The ``name`` and ``caption`` of each figure, in the order drawn, and the settings of any
+        ``style``. A map also has ``spots``, which say where its points lie.
     """
-    target = Path(folder)
+    target, style = Path(folder), read_style(style)
     target.mkdir(parents=True, exist_ok=True)
     saved: list[dict[str, Any]] = []
     note = ""
@@ -57,13 +66,45 @@ def save_plates(
         note = f" Variant: {study.variant_words()}."
     for seed in {data.attrs.get(SHOWN_SEED) for data in result.datasets.values()} - {None}:
         note += f" The runs shown are those of seed {seed}; the estimates pool all seeds."
-    with _journal_style():
+    # The shortcuts keep formulas as our own style sets them, and serve only TrueType fonts.
+    with styled(style), nullcontext() if sets_fonts(style) else quick_fonts():
         for plate in _plates(study, result):
+            _finish(plate.figure, style)
             for suffix, content in _files(plate.figure).items():
                 (target / f"{plate.name}.{suffix}").write_bytes(content)
-            spots = {"spots": [panel.record() for panel in plate.spots]} if plate.spots else {}
-            saved.append({"name": plate.name, "caption": plate.caption + note, **spots})
+            more = {"spots": [panel.record() for panel in plate.spots], "style": style}
+            more = {key: value for key, value in more.items() if value}
+            saved.append({"name": plate.name, "caption": plate.caption + note, **more})
     return saved
+
+
+def live_figure(study: Study, result: StudyResult, name: str, style: Any = None) -> Figure:
+    """Return one of the figures that `save_plates` saves, to be edited."""
+    with styled(style := read_style(style)) as lacking:
+        figure = _named(study, result, name)
+        _finish(figure, style)
+        if isinstance(figure, Sheet):
+            figure.settings = {k: v for k, v in dict.items(matplotlib.rcParams) if k != "backend"}
+    for font in lacking:
+        warnings.warn(f"the font {font} is not installed, so the figure has another", stacklevel=3)
+    return figure
+
+
+def figure_table(study: Study, result: StudyResult, name: str) -> pd.DataFrame:
+    """Return the numbers that one of a study's figures shows."""
+    from ballistic.report.readout import numbers_of
+
+    with styled({}):
+        return numbers_of(_named(study, result, name))
+
+
+def _named(study: Study, result: StudyResult, name: str) -> Figure:
+    names = []
+    for plate in _plates(study, result):
+        if plate.name == name:
+            return plate.figure
+        names.append(plate.name)
+    raise InputError(f"{study.name} has no figure {name!r}; it has {', '.join(names) or 'none'}")
 
 
 def _plates(study: Study, result: StudyResult) -> Iterable[Plate]:
@@ -86,39 +127,40 @@ def warm_up() -> None:
         {"concentration": values, "concentration_error": values / 10},
         {"species": list(SUBSCRIPTS), "velocity": ("species", np.zeros(count)), "time": times},
     )
-    with _journal_style():
+    with styled({}), quick_fonts():
         figure, (axes,) = panels()
         plot_concentrations(axes, curves)
         axes.set_xticks(times)
         shared_legend(figure)
+        _finish(figure, {})
         _files(figure)
 
 
-@contextmanager
-def _journal_style() -> Iterator[None]:
-    # Starting from the defaults keeps a personal matplotlibrc out of the figures.
-    with matplotlib.style.context(["default", JOURNAL]), quick_fonts():
-        yield
-
-
-def _files(figure: Figure) -> dict[str, bytes]:
-    """Finish a figure, and return the content of its files by suffix."""
+def _finish(figure: Figure, style: Mapping[str, str]) -> None:
+    if "figure.figsize" in style:
+        reflow(figure, *matplotlib.rcParams["figure.figsize"])
     _drop_crowded_ticks(figure)
     _plain_ticks(figure)
     _letter_panels(figure)
+
+
+def _files(figure: Figure) -> dict[str, bytes]:
+    """Return the content of a finished figure's files, by suffix."""
+    chosen = matplotlib.rcParams["savefig.dpi"]
+    png_dpi, pdf_dpi = (PNG_DPI, PDF_RASTER_DPI) if chosen == "figure" else (chosen, chosen)
     with kept_ticks(figure):
-        png, pdf = compact_png(_pixels(figure)), io.BytesIO()
+        png, pdf = compact_png(_pixels(figure, png_dpi), png_dpi), io.BytesIO()
         # The layout is settled by now, and solving it again would take as long as drawing. The
         # context stops matplotlib from installing a placeholder engine, which costs a dry run.
         with matplotlib.rc_context({"figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
-        figure.savefig(pdf, format="pdf", dpi=PDF_RASTER_DPI, metadata={"CreationDate": None})
+        figure.savefig(pdf, format="pdf", dpi=pdf_dpi, metadata={"CreationDate": None})
     return {"png": png, "pdf": pdf.getvalue()}
 
 
 def _letter_panels(figure: Figure) -> None:
     """Start the title of each panel with its letter, if there are several."""
-    lettered = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+    lettered = panels_of(figure)
     for letter, axes in zip(ascii_lowercase, lettered, strict=False):
         heading, size = axes.get_title(), axes.title.get_fontsize()
         # To look for a free height is slow, and only an axis's power of ten can be in the way.
@@ -147,7 +189,7 @@ def _plain_ticks(figure: Figure) -> None:
                 formatter.set_useMathText(bool(formatter.get_offset()))
 
 
-def _pixels(figure: Figure) -> Image.Image:
-    figure.set_dpi(PNG_DPI)
+def _pixels(figure: Figure, dpi: float) -> Image.Image:
+    figure.set_dpi(dpi)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()
     return Image.frombytes("RGBA", size, pixels)

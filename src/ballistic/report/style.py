@@ -7,11 +7,14 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import FillBetweenPolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from ballistic.report.sheet import Sheet
 from ballistic.report.spots import Spots
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
@@ -31,11 +34,14 @@ THEORY: dict[str, Any] = {"color": "black", "linewidth": 0.7, "zorder": 5}
 # For a line that would otherwise hide symbols.
 BEHIND: dict[str, Any] = THEORY | {"zorder": 1}
 PANEL_INCHES = (3.4, 2.8)
+FONT_SIZE = 9
+#: The attribute in which an artist keeps what `carry` gave it.
+CARRIED = "ballistic_numbers"
 # The font ships with matplotlib, so a figure is the same on every machine.
 JOURNAL: dict[str, Any] = {
     "font.family": "DejaVu Sans",
     "mathtext.fontset": "dejavusans",
-    "font.size": 9,
+    "font.size": FONT_SIZE,
     "axes.titlesize": 9,
     "axes.linewidth": 0.6,
     "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
@@ -96,11 +102,25 @@ def panels(
     """Return a figure of `count` panels, by default each one journal column wide."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(inches[0] * columns, inches[1] * rows), layout="constrained")
+    figure = Sheet(figsize=(inches[0] * columns, inches[1] * rows), layout="constrained")
     for index in range(count):
         first = figure.axes[0] if shared and index else None
         figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
     return figure, figure.axes
+
+
+def panels_of(figure: Figure) -> list[Axes]:
+    return [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
+
+
+def text_size(points: float) -> float:
+    """Return a size of text that grows with the style's, and is `points` in ours."""
+    return points * rcParams["font.size"] / FONT_SIZE
+
+
+def carry(artist: Artist, **columns: Any) -> None:
+    """Give a figure's table these columns for an artist, whose shape does not tell its numbers."""
+    setattr(artist, CARRIED, columns)
 
 
 def shared_legend(figure: Figure) -> None:
@@ -111,11 +131,12 @@ def shared_legend(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if keys:
-        room = int(figure.get_figwidth() / (0.45 + 0.055 * max(map(_printed_length, keys))))
+        room = int(figure.get_figwidth() / (0.45 + 0.055 * max(map(printed_length, keys))))
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=max(room, 1))
 
 
-def _printed_length(label: str) -> int:
+def printed_length(label: str) -> int:
+    """Return about how many signs a label shows."""
     return len(re.sub(r"\\[a-z]+", "x", label).translate(str.maketrans("", "", "${}_^")))
 
 
@@ -128,7 +149,9 @@ def band(axes: Axes, x: NDArray, y: NDArray, error: NDArray, *, color: Any, **li
     axes.add_collection(area, autolim=False)
     extent = area.get_datalim(axes.transData)
     axes.update_datalim([*extent.get_points(), extent.minpos])
-    axes.plot(x, y, color=color, **line)
+    carry(area)
+    errors = np.broadcast_to(error, np.shape(y))
+    carry(*axes.plot(x, y, color=color, **line), x=np.asarray(x), y=np.asarray(y), y_error=errors)
 
 
 def literal(text: str) -> str:

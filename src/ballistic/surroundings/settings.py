@@ -4,7 +4,9 @@ import atexit
 import getpass
 import os
 import re
+import shutil
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager
@@ -107,6 +109,16 @@ class _PlainImports:
 
         spec.loader.exec_module = execute_plainly
         return spec
+
+
+def matplotlib_module() -> Any:
+    """Import matplotlib. In a command, it then reads and writes nothing under HOME."""
+    in_command = any(isinstance(finder, _PlainImports) for finder in sys.meta_path)
+    if in_command and "matplotlib" not in sys.modules:
+        folder = tempfile.mkdtemp(prefix="ballistic-matplotlib-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        load_matplotlib(Path(folder))
+    return import_module("matplotlib")
 
 
 def load_matplotlib(folder: Path) -> None:

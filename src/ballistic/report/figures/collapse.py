@@ -108,7 +108,8 @@ def _scaled(
             x = time * abs(control - critical) ** nu
             y, error = (curve[name].to_numpy() for name in ("concentration", "concentration_error"))
             if np.isfinite(y).any():
-                band(panel, x, y, error, color=colours.to_rgba(control))
+                name = f"{vary} = {control:.12g}"
+                band(panel, x, y, error, color=colours.to_rgba(control), gid=name)
         symbol = SYMBOLS[str(group)]
         if exponents is None:
             panel.set(xlabel="$t$", ylabel=f"${symbol}$")

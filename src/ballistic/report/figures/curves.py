@@ -21,7 +21,7 @@ from ballistic.report.species import (
     plot_concentrations,
     title,
 )
-from ballistic.report.style import BEHIND, PANEL_INCHES, Plate, panels, shared_legend
+from ballistic.report.style import BEHIND, PANEL_INCHES, Plate, panels, shared_legend, text_size
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.curves import CurvesStudy
 
@@ -81,7 +81,7 @@ def _cells(
         for j, y in reversed(list(enumerate(ys)))
         for i, x in enumerate(xs)
     ]
-    note = " Rows and columns run as in the map" + (f", at {assignments(fixed)}." if fixed else ".")
+    note = " Each panel is a point of the map" + (f", at {assignments(fixed)}." if fixed else ".")
     if (shown := int(curves["possible"].sum())) < total:
         note += f" {shown} of {total:,} points are shown."
     return cells, curves.sizes[across], note
@@ -97,7 +97,7 @@ def _grid(
     inches = GRID_INCHES if columns > 3 else PANEL_INCHES
     figure, every = panels(len(cells), columns=columns, inches=inches, shared=True)
     for axes, (heading, curves) in zip(every, cells, strict=True):
-        axes.set_title(heading, fontsize=7 if columns > 3 else None)
+        axes.set_title(heading, fontsize=text_size(7) if columns > 3 else None)
         if curves["possible"]:
             plot(axes, curves)
         else:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from ballistic.analysis.tricritical.phases import TIED
 from ballistic.report.figures.traced_plane import traced_plane
 from ballistic.report.species import number
-from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels
+from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, panels, text_size
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.phase_diagram import PhaseDiagram
 from ballistic.theory import heuristic_tricritical
@@ -84,8 +84,10 @@ def _triangle(axes: Axes, title: str) -> None:
     for p in (0.25, 0.5, 0.75):
         for p0, p_plus in (((p, p), (0, 1 - p)), ((0, 1 - p), (p, p))):
             axes.plot(*_xy(p0, p_plus), color="0.6", linewidth=0.3, zorder=1)
-        axes.text(p / 2 - 0.03, p * HEIGHT, f"{p:g}", ha="right", va="center", fontsize=7)
-        axes.text(p, -0.03, f"{p:g}", ha="center", va="top", fontsize=7)
+        axes.text(
+            p / 2 - 0.03, p * HEIGHT, f"{p:g}", ha="right", va="center", fontsize=text_size(7)
+        )
+        axes.text(p, -0.03, f"{p:g}", ha="center", va="top", fontsize=text_size(7))
     axes.text(0.08, 0.5, "$p_0$", ha="center")
     axes.text(0.5, -0.1, "$p_+$", ha="center", va="top")
     axes.set(xlim=(-0.05, 1.05), ylim=(-0.16, 0.9), aspect="equal", title=title)
@@ -104,7 +106,7 @@ def _mean_field(boundaries: xr.Dataset) -> Figure:
         for k, (species, sign) in enumerate(SIGNS.items()):
             colour = SPECIES_COLOURS[species]
             axes.fill_betweenx(p0 * HEIGHT, edges[k], edges[k + 1], color=colour, alpha=0.4, lw=0)
-            axes.annotate(sign, _xy(*places[k]), ha="center", va="center", fontsize=14)
+            axes.annotate(sign, _xy(*places[k]), ha="center", va="center", fontsize=text_size(14))
         for edge in edges[1:3]:
             axes.plot(edge, p0 * HEIGHT, **THEORY)
         _triangle(axes, f"$v_+ = {number(v_plus)}$")

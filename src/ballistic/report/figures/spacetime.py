@@ -50,7 +50,8 @@ def _lines(
         # Of a cluster's members, each that dies sooner is drawn wider.
         rank = own.to_dataframe().groupby("position")["lifetime"].rank("first", ascending=False)
         widths = width * np.minimum(1 + WIDTH_PER_MEMBER * (rank.to_numpy() - 1), WIDEST)
-        axes.add_collection(LineCollection(_segments(own, top), colors=colour, linewidths=widths))
+        lines = LineCollection(_segments(own, top), colors=colour, linewidths=widths)
+        axes.add_collection(lines).set_gid(f"v = {velocity:.12g}")
     _frame(axes, top)
 
 

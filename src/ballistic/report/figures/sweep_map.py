@@ -24,7 +24,15 @@ from ballistic.report.layout import Layout, spread
 from ballistic.report.numbers import assignments, short_labels
 from ballistic.report.species import axis_label, is_geometric, title
 from ballistic.report.spots import Ruler, Spots
-from ballistic.report.style import PHASE_COLOURS, THEORY, Plate, group_colours, panels
+from ballistic.report.style import (
+    PHASE_COLOURS,
+    THEORY,
+    Plate,
+    carry,
+    group_colours,
+    panels,
+    text_size,
+)
 from ballistic.studies.kinds.curves import CurvesStudy
 
 MOST_PANELS = 4
@@ -41,6 +49,8 @@ MARKS: dict[str, dict[str, Any]] = {
     "faster than a power": {"marker": "^", "color": "black", "mew": 0},
 }
 DOUBT, IMPOSSIBLE, SATURATES, FASTER = MARKS
+# The columns that a map of exponents gives to the figure's table.
+TABLED = {"value": "alpha", "value_error": "alpha_error", "status": "status"}
 
 
 def sweep_map(
@@ -114,9 +124,11 @@ def _exponents(axes: Axes, x: NDArray, fits: xr.Dataset, group: str, colour: str
     for chosen, face, label in ((~doubtful, colour, group), (doubtful, "white", None)):
         chosen = chosen & np.isfinite(alpha)
         style: dict[str, Any] = {"fmt": "o", "color": colour, "mfc": face, "lw": 0.8}
-        axes.errorbar(x[chosen], alpha[chosen], error[chosen], label=label, **style)
+        bars = axes.errorbar(x[chosen], alpha[chosen], error[chosen], label=label, **style)
+        carry(bars.lines[0], status=fits["status"].to_numpy()[chosen])
     faster = x[np.isinf(alpha)]
-    axes.plot(faster, 0 * faster + 0.97, "^", color=colour, transform=axes.get_xaxis_transform())
+    top: dict[str, Any] = {"color": colour, "transform": axes.get_xaxis_transform()}
+    carry(*axes.plot(faster, 0 * faster + 0.97, "^", **top), x=faster, y=np.inf, status=FASTER)
 
 
 def _final_concentrations(
@@ -177,11 +189,16 @@ def _over_a_plane(fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]) -> Pl
         where, data = sheets[sheet][0], sheets[sheet][1].transpose(upward, across, ...)
         if row == 0:
             heading, (colours, marks) = "winner", _phase_cells(data)
+            shown = {"winner": data["winner"]}
         else:
             group = groups[row - 1]
             heading, (colours, marks) = f"α, {group}", _exponent_cells(data.sel(species=group))
+            shown = {column: data[name].sel(species=group) for column, name in TABLED.items()}
         marked |= _cells(axes, colours, marks | {IMPOSSIBLE: ~data["possible"].to_numpy()})
-        axes.set_title(", ".join(filter(None, [heading, title(where)])), fontsize=8)
+        x, y = np.meshgrid(data[across], data[upward])
+        cells = {name: values.to_numpy().ravel() for name, values in shown.items()}
+        carry(axes.images[0], x=x.ravel(), y=y.ravel(), **cells)
+        axes.set_title(", ".join(filter(None, [heading, title(where)])), fontsize=text_size(8))
         spots.append(Spots(axes, rulers, where))
         _ticks(axes.xaxis, data[across])
         _ticks(axes.yaxis, data[upward])
@@ -224,8 +241,8 @@ def _cells(axes: Axes, colours: NDArray, marks: Mapping[str, NDArray]) -> set[st
     axes.imshow(colours, origin="lower", aspect="auto", interpolation="none")
     size = min(5.0, 70 / max(colours.shape[:2]))
     for name, chosen in marks.items():
-        axes.plot(*np.nonzero(chosen)[::-1], ls="", ms=size, **MARKS[name])
-    axes.tick_params(direction="out", top=False, right=False, length=2, labelsize=7)
+        carry(*axes.plot(*np.nonzero(chosen)[::-1], ls="", ms=size, **MARKS[name]))
+    axes.tick_params(direction="out", top=False, right=False, length=2, labelsize=text_size(7))
     return {name for name, chosen in marks.items() if chosen.any()}
 
 

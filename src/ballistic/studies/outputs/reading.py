@@ -15,7 +15,7 @@ from ballistic.studies.answers import Answers
 from ballistic.studies.base import Estimate, Study, StudyResult
 from ballistic.studies.foreign import ForeignStudy
 from ballistic.studies.outputs.datasets import decode
-from ballistic.studies.outputs.layout import ANSWERS, ESTIMATES, FIGURES, PROVENANCE
+from ballistic.studies.outputs.layout import ANSWERS, ESTIMATES, FIGURES, PLUGINS, PROVENANCE
 from ballistic.studies.outputs.manifest import (
     MANIFEST,
     DamagedResult,
@@ -52,6 +52,11 @@ class StudyOutput:
     figures: list[dict[str, Any]] = field(default_factory=list)
     pictures: Mapping[str, bytes] = field(default_factory=dict, repr=False)
 
+    @property
+    def style(self) -> dict[str, str]:
+        """The user's settings of matplotlib with which the figures were drawn."""
+        return self.figures[0].get("style", {}) if self.figures else {}
+
 
 @dataclass(frozen=True, slots=True)
 class Contents:
@@ -80,6 +85,11 @@ class Contents:
     def figures(self) -> list[dict[str, Any]]:
         with _blaming(self.folder / FIGURES):
             return json.loads(self.files.get(FIGURES, b"[]"))
+
+    def plugins(self) -> list[dict[str, Any]]:
+        """Return the code that the study has used, as a config takes it under `plugins`."""
+        with _blaming(self.folder / PLUGINS):
+            return json.loads(self.files.get(PLUGINS, b"[]"))
 
     def pictures(self) -> dict[str, bytes]:
         pngs = (name for name in self.files if name.endswith(".png"))
