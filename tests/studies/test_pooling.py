@@ -10,6 +10,7 @@ from ballistic.errors import InputError
 from ballistic.sampling import sample_replicas
 from ballistic.studies import Estimate, InProcess, StudyResult, study_class
 from ballistic.studies.averaging import average, average_searches
+from ballistic.studies.outputs.table import dataset_text
 from ballistic.studies.pooling import pooled_requests, run_pooled
 
 CURVES = {"name": "a", "kind": "curves", "p0": [0.1, 0.3], "particles": 1, "t_max": 64}
@@ -131,3 +132,12 @@ def test_exact_values_stay_and_the_miss_in_sigmas_is_that_of_the_average():
     _, exact, miss, last = average_searches({1: result(1.1), 2: result(1.1, lone)}).estimates
     assert (exact, last) == (Estimate("exact_p", 1, 0), lone)
     assert miss.value == pytest.approx(np.sqrt(2))
+
+
+def test_a_table_of_located_points_gets_those_of_every_seed():
+    def result(*values):
+        table = xr.Dataset({"p0": ("point", np.array(values, float))})
+        return StudyResult([], {"boundaries": table})
+
+    pooled = average_searches({1: result(0.1, 0.2), 2: result(), 3: result(0.3)}, ["boundaries"])
+    assert dataset_text(pooled.datasets["boundaries"]) == b"p0,seed\n0.1,1\n0.2,1\n0.3,3\n"

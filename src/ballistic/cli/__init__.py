@@ -25,7 +25,7 @@ class _Version(argparse.Action):
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of every command."""
-    from ballistic.cli import init, options, plan, rebuild, run, show, step, store
+    from ballistic.cli import export, init, options, plan, rebuild, run, show, step, store
 
     parser = options.Parser(
         prog="ballistic",
@@ -35,7 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     parser.set_defaults(prints_its_result=True)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in init, plan, run, show, rebuild, store, step:
+    for module in init, plan, run, show, export, rebuild, store, step:
         module.register(commands)
     return parser
 

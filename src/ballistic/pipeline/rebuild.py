@@ -16,7 +16,9 @@ from ballistic.pipeline.steps import analyse
 from ballistic.sampling import sampler_for
 from ballistic.studies import Estimate
 from ballistic.studies.outputs import ESTIMATES, PROVENANCE, read_estimates, swap
+from ballistic.studies.outputs.layout import PLUGINS
 from ballistic.studies.outputs.manifest import DamagedResult, checksum, read_file
+from ballistic.studies.outputs.reading import read_contents
 from ballistic.studies.outputs.table import has_causes, parse_table, table_text
 from ballistic.surroundings.failures import broken_link
 
@@ -48,6 +50,7 @@ def rebuild(
     cores: int,
     machine: Machine | None = None,
     store: str | None = None,
+    run_plugins: bool = False,
 ) -> list[str]:
     """Redo the study recorded at `path`, in a new folder under `results`.
 
@@ -62,6 +65,8 @@ def rebuild(
         "store": store or str(results / "store"),
         "studies": [record["study"]],
     }
+    if "plugins" in record:
+        settings["plugins"] = _plugins_beside(path, run_plugins)
     config = parse_config(settings, origin=str(path))
     config = config.model_copy(update={"machine": machine})
     (study,) = config.studies
@@ -83,6 +88,13 @@ def rebuild(
     return differences
 
 
+def _plugins_beside(record: Path, may_run: bool) -> list[Any]:
+    file = (record if (record / PROVENANCE).exists() else record.parent) / PLUGINS
+    if not may_run:
+        raise InputError(f"{record} needs the code in {file}; read that, and add --run-plugins")
+    return read_contents(file.parent).plugins()
+
+
 def _compare(rows: Sequence[Estimate], recorded: str, record: Path) -> list[str]:
     """Tell how estimates differ from the table with the checksum `recorded`.
 
@@ -99,11 +111,11 @@ def _compare(rows: Sequence[Estimate], recorded: str, record: Path) -> list[str]
 
 
 def _compare_values(before: Sequence[Estimate], after: Sequence[Estimate]) -> list[str]:
-    now = {_label(row): row for row in after}
-    pairs = [(row, now.get(_label(row))) for row in before]
+    now = {label_of(row): row for row in after}
+    pairs = [(row, now.get(label_of(row))) for row in before]
     moved = [old for old, new in pairs if new is None or not _same(old.value, new.value)]
     if moved:
-        return [f"{len(moved)} of the {len(pairs)} estimates differ, such as {_label(moved[0])}"]
+        return [f"{len(moved)} of the {len(pairs)} estimates differ, such as {label_of(moved[0])}"]
     restated = sum(
         not _same(old.error, new.error) or old.cause != new.cause for old, new in pairs if new
     )
@@ -112,7 +124,8 @@ def _compare_values(before: Sequence[Estimate], after: Sequence[Estimate]) -> li
     return []
 
 
-def _label(row: Estimate) -> str:
+def label_of(row: Estimate) -> str:
+    """Name a row by its quantity and parameters."""
     return " ".join([row.quantity, *(f"{k}={v}" for k, v in sorted(row.parameters.items()))])
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from ballistic.config import Config
 from ballistic.errors import BallisticError
@@ -20,7 +20,7 @@ from ballistic.pipeline.currency import (
     report_recipe,
 )
 from ballistic.store.provenance import software
-from ballistic.studies import Study
+from ballistic.studies import Study, StudyResult
 from ballistic.studies.headlines import main_estimates
 from ballistic.studies.outputs import read_output, swap
 from ballistic.studies.outputs.layout import STATE
@@ -34,16 +34,22 @@ from ballistic.studies.outputs.manifest import (
 from ballistic.studies.outputs.reading import read_contents
 from ballistic.studies.outputs.writing import copy_analysis, list_figures, write_result
 
-if TYPE_CHECKING:
-    from ballistic.pipeline.campaign import Campaign
-
 log = logging.getLogger(__name__)
 
 #: The last whole report, while one of some of the studies stands in its place.
 EARLIER_REPORT = Path(STATE, "earlier-report.html")
 
 
-def analyse(campaign: Campaign, study: Study) -> Path:
+class Analysing(Protocol):
+    """A run's `Campaign`, or what stands in for one where nothing is to be simulated."""
+
+    config: Config
+
+    def analysed(self, study: Study) -> AbstractContextManager[tuple[StudyResult, Any]]:
+        """Give a study's result, and the source that knows what it has read."""
+
+
+def analyse(campaign: Analysing, study: Study) -> Path:
     """Write a study's datasets, estimates and provenance to its draft, and return that folder."""
     config = campaign.config
     # Before the work, during which the checkout may move on.

@@ -9,6 +9,8 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import math
+import operator
 import struct
 import zipfile
 import zlib
@@ -82,6 +84,20 @@ def read_arrays(data: bytes) -> dict[str, Array]:
         raise Damaged(f"its arrays cannot be read ({error})") from None
 
 
+def unpacked_size(data: bytes) -> int:
+    """Return the most bytes that the arrays of a file take in memory."""
+    import numpy as np
+
+    try:
+        described = _read_root(data)["consolidated_metadata"]["metadata"].values()
+        return sum(
+            abs(math.prod(map(operator.index, one["shape"]))) * np.dtype(one["data_type"]).itemsize
+            for one in described
+        )
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise Damaged("its header cannot be read") from None
+
+
 def _read_root(data: bytes) -> dict[str, Any]:
     try:
         crc, size, name_length, extra_length = _FIRST_MEMBER.unpack_from(data)
@@ -99,8 +115,15 @@ def _read_array(archive: zipfile.ZipFile, name: str, about: Mapping[str, Any]) -
     from numcodecs import Zstd
 
     shape, dtype = about["shape"], np.dtype(about["data_type"]).newbyteorder("<")
-    raw = Zstd().decode(archive.read(_chunk_key(name, len(shape)))) if all(shape) else b""
-    return Array(tuple(about["dimension_names"]), np.frombuffer(raw, dtype).reshape(shape))
+    if dtype.kind not in "iuf":
+        raise ValueError(f"{name} holds no numbers")
+    values = np.zeros(shape, dtype)
+    if values.size:
+        # Nothing may unpack to more than the header says, which `unpacked_size` goes by.
+        if (member := archive.getinfo(_chunk_key(name, len(shape)))).compress_type:
+            raise ValueError("a chunk is packed twice")
+        Zstd().decode(archive.read(member), values.reshape(-1).view(np.uint8))
+    return Array(tuple(about["dimension_names"]), values)
 
 
 def _describe(array: Array) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -20,11 +20,14 @@ FALSE_ALARMS = 1e-3
 DISAGREE = Status("the seeds disagree: lower tolerance, or raise t_max", Cause.POOR_FIT)
 
 
-def average_searches(results: Mapping[int, StudyResult]) -> StudyResult:
+def average_searches(
+    results: Mapping[int, StudyResult], tables: Collection[str] = ()
+) -> StudyResult:
     """Average the rows that have one quantity and equal parameters.
 
     The datasets are those of the first seed among the most successful. Wherever they repeat one
-    of its estimates, they get the average instead.
+    of its estimates, they get the average instead. Those among `tables` list points, and get the
+    rows of every seed.
     """
     shown = max(results, key=lambda seed: sum(r.cause is Cause.OK for r in results[seed].estimates))
     alike: dict[Hashable, list[Estimate]] = defaultdict(list)
@@ -44,6 +47,8 @@ def average_searches(results: Mapping[int, StudyResult]) -> StudyResult:
         name: _restated(dataset, changes).assign_attrs({SHOWN_SEED: str(shown)})
         for name, dataset in results[shown].datasets.items()
     }
+    for name in datasets.keys() & set(tables):
+        datasets[name] = _stacked({seed: result.datasets[name] for seed, result in results.items()})
     return replace(results[shown], estimates=rows, datasets=datasets)
 
 
@@ -90,6 +95,16 @@ def _with_deviations(rows: list[Estimate]) -> list[Estimate]:
             miss = (found.value - exact.value) / found.error
             rows[index] = replace(row, value=miss, error=1.0, status=found.status)
     return rows
+
+
+def _stacked(tables: Mapping[int, xr.Dataset]) -> xr.Dataset:
+    (row,) = next(iter(tables.values())).dims
+    parts = [
+        table.assign(seed=(row, np.full(table.sizes[row], str(seed)), {"long_name": "seed"}))
+        for seed, table in tables.items()
+    ]
+    filled = [part.drop_vars([row], errors="ignore") for part in parts if part.sizes[row]]
+    return xr.concat(filled, row, data_vars="minimal") if filled else parts[0]
 
 
 def _restated(dataset: xr.Dataset, changes: Sequence[tuple[Estimate, Estimate]]) -> xr.Dataset:

@@ -35,7 +35,7 @@ def run_pooled(study: Study, seeds: Sequence[int], source: Source) -> StudyResul
     if study.adaptive:
         from ballistic.studies.averaging import average_searches
 
-        return average_searches({seed: study.run(source, seed) for seed in seeds})
+        return average_searches({seed: study.run(source, seed) for seed in seeds}, study.tables)
     joining = _JoiningFits if hasattr(source, "map") else _Joining
     return study.run(joining(source, tuple(seeds)), seeds[0])
 

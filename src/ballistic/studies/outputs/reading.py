@@ -125,9 +125,9 @@ def read_output(folder: Path | str) -> StudyOutput:
     return read_contents(Path(folder)).output()
 
 
-def read_contents(folder: Path) -> Contents:
-    """Read all of a result but its PDF files."""
-    return _read(folder, lambda name: not name.endswith(".pdf"), _unlisted_result)
+def read_contents(folder: Path, *, pdf: bool = False) -> Contents:
+    """Read all of a result, but its PDF files only if asked."""
+    return _read(folder, lambda name: pdf or not name.endswith(".pdf"), _unlisted_result)
 
 
 def read_table(folder: Path) -> list[Estimate]:
