@@ -73,6 +73,7 @@ def on_worker(existing):
         yield lambda code: client.run(exec, code, {})
 
 
+@pytest.mark.long
 def test_two_runs_that_race_for_the_same_points_both_get_the_right_counts(bench, existing):
     with (
         bench.source(**existing, batch_seconds=0.02) as one,

@@ -43,6 +43,7 @@ def test_an_edited_table_is_refused(study):
         ballistic.load("results")
 
 
+@pytest.mark.long
 def test_a_run_brings_it_up_to_date_from_its_store(study):
     before, batches = ballistic.load("results")["sweep"], set(Path().glob("results/store/**/*.zip"))
     (study / "notes.txt").write_text("mine")

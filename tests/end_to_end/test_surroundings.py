@@ -55,6 +55,7 @@ def test_a_run_outlives_its_reader(finished):
     assert "é" in (finished.results / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_foreign_settings_and_folders_change_no_byte(finished, new_project, tmp_path):
     if NOBODY and subprocess.call([*NOBODY, "true"]):
         pytest.skip("root cannot become another user here")
@@ -93,6 +94,7 @@ def test_foreign_settings_and_folders_change_no_byte(finished, new_project, tmp_
         assert (project.results / "é" / path.name).read_bytes() == path.read_bytes()
 
 
+@pytest.mark.long
 def test_results_from_a_clock_that_was_ahead_are_built_on(project):
     for path in project.results.rglob("*"):
         os.utime(path, (time.time() + 3 * 3600,) * 2)

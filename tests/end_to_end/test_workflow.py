@@ -121,6 +121,7 @@ def test_plain_snakemake_refuses_bad_input_alike(project):
     assert message in project.snakemake(status=1)
 
 
+@pytest.mark.long
 def test_a_new_value_and_more_particles_cost_only_what_is_new(project):
     project.write(OTHER, SWEEP | {"p0": [0.25, 0.3], "particles": 15 * REPLICA})
     assert project.plan()["replicas_missing"] == 3 + 15

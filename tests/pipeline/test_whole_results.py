@@ -246,7 +246,7 @@ class ResultsFolder(RuleBasedStateMachine):
         assert all(contents(copy) == files for copy, files in self.snapshots.items())
 
 
-TestResultsFolder = ResultsFolder.TestCase
+TestResultsFolder = pytest.mark.long(ResultsFolder.TestCase)
 TestResultsFolder.settings = settings(max_examples=20, stateful_step_count=12)
 
 
