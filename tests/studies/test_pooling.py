@@ -141,3 +141,16 @@ def test_a_table_of_located_points_gets_those_of_every_seed():
 
     pooled = average_searches({1: result(0.1, 0.2), 2: result(), 3: result(0.3)}, ["boundaries"])
     assert dataset_text(pooled.datasets["boundaries"]) == b"p0,seed\n0.1,1\n0.2,1\n0.3,3\n"
+
+
+def test_a_dataset_that_repeats_an_average_has_its_doubt_too():
+    def result(value):
+        rows = [Estimate("p", x, 0.1, parameters={"k": k}) for k, x in enumerate([value, 5])]
+        columns = {"p": [value, 5.0], "p_error": [0.1] * 2, "status": ["ok"] * 2}
+        columns["cause"] = columns["status"]
+        return StudyResult(rows, {"lines": xr.Dataset({k: ("row", v) for k, v in columns.items()})})
+
+    lines = average_searches({1: result(1.0), 2: result(2.0)}).datasets["lines"]
+    assert lines.p.values.tolist() == [1.5, 5]
+    assert lines.cause.values.tolist() == ["poor_fit", "ok"]
+    assert lines.status.values[0].startswith("the seeds disagree")

@@ -114,8 +114,21 @@ def _restated(dataset: xr.Dataset, changes: Sequence[tuple[Estimate, Estimate]])
         if value.shape != error.shape or value.dtype.kind != "f":
             continue
         places = [(value == old.value) & np.isclose(error, old.error, atol=0) for old, _ in changes]
-        for place, (_, new) in zip(places, changes, strict=True):
+        for place, (old, new) in zip(places, changes, strict=True):
             value[place], error[place] = new.value, new.error
             if (key := f"{name}_systematic_error") in dataset:
                 dataset.variables[key].values[place] = new.systematic
+            if new.status != old.status and place.any():
+                _restate_status(dataset, dataset[name].copy(data=place), old, new)
     return dataset
+
+
+def _restate_status(dataset: xr.Dataset, place: xr.DataArray, old: Estimate, new: Estimate) -> None:
+    """Several values may share one status, so a doubt is added to it and never taken away."""
+    if new.cause is Cause.OK or "status" not in dataset:
+        return
+    place = place.any([dim for dim in place.dims if dim not in dataset["status"].dims])
+    place = place & (dataset["status"] == old.status)
+    for key, text in ("status", str(new.status)), ("cause", new.cause.label):
+        if key in dataset:
+            dataset[key] = dataset[key].astype(object).where(~place, text)
