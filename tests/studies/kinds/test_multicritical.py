@@ -63,7 +63,12 @@ def test_the_stream_searches_in_two_directions(tmp_path):
 
 
 def test_a_point_outside_between_is_not_given(tmp_path):
-    result, _ = run(tmp_path, vary=["p0", "p_plus"], between={"p0": [0.3, 0.4]}, tolerance=0.01)
+    result, _ = run(
+        tmp_path,
+        vary=["p0", "p_plus"],
+        between={"p0": [0.3, 1], "p_plus": [0.35, 1]},
+        tolerance=0.01,
+    )
     assert {row.cause for row in result.estimates} == {Cause.NO_TRANSITION}
 
 
@@ -99,3 +104,9 @@ def test_a_ring_stays_inside_its_space_and_determines_a_quadratic(directions, si
     assert all(map(space.contains, ring.places()))
     terms = quadratic_terms(np.linalg.solve(ring.axes.T, (ring.places() - ring.centre).T).T)
     assert np.linalg.matrix_rank(terms, tol=1e-3) == terms.shape[1]
+
+
+def test_rivals_that_a_third_species_outlasts_have_no_transition(tmp_path):
+    inside = {"vary": "p0", "p1": 0.15, "epsilon": 0.5, "between": {"from": 0.02, "to": 0.2}}
+    result, _ = run(tmp_path, rivals=["stationary", "slow"], tolerance=0.02, **inside)
+    assert {row.cause for row in result.estimates} == {Cause.NO_TRANSITION}

@@ -89,6 +89,7 @@ def test_nothing_is_spent_inside_a_phase(tmp_path):
     assert table.empty and "p0_error" in table
     assert len(rounds) == 1
     assert [(row.quantity, row.value) for row in result.estimates] == [("boundaries", 0)]
+    assert result.estimates[0].parameters["phases"] == "stationary"
 
 
 def test_the_order_of_the_numbers_is_kept_and_a_speed_stops_at_its_limits():
@@ -113,6 +114,8 @@ def test_the_order_of_the_numbers_is_kept_and_a_speed_stops_at_its_limits():
         ({"plane": spans(a=(0, 1), alpha=(0, 1))}, "no rival"),
         ({"plane": spans(p0=(0, 1), b=(0, 1)), "t_max": 1000}, "method: stream"),
         ({"plane": spans(p0=(0, 1), b=(0, 1)), "particles": 1e9}, "give `tolerance`"),
+        ({"plane": {"p0": [0, 40], "b": [0, 1]}}, "cannot exceed 1"),
+        ({"plane": {"p0": 0.4, "b": [0, 1]}}, "give a range"),
         ({"tolerance": 0.01}, "without a `plane`"),
         ({"epsilon": 0.5}, "give a plane"),
     ],

@@ -24,8 +24,9 @@ from ballistic.analysis.fitting.starts import average_windows, window_scores
 OMEGAS = np.linspace(0.05, 1, 20)
 # The slowest correction that is tried, unless the caller has reason to fear slower ones.
 SLOWEST = 0.1
-# Fits start on every other octave, and at least this many before the last.
-FEWEST_OCTAVES = 8
+# The plateau has at least this many octaves. Fits start on every other one, and if they can that
+# many before the last, since a shorter fit cannot tell one correction from another.
+FEWEST_OCTAVES, FITTED_OCTAVES = 8, 14
 # Akaike's own, since a cascade's noise hardly grows from level to level.
 DROP_COST = 2
 LEAST_WEIGHT = 1e-7
@@ -63,7 +64,7 @@ class Limits:
         self._series = np.repeat(np.arange(len(parts)), [len(one.scales) for one in parts])
         octave = np.floor(np.log2(scales / scales.min()) + 0.25).astype(int)
         self._sample = Sample.of(self._rows, self._series, octave)
-        latest = max(min(one.scales[-1] for one in parts) / 2**FEWEST_OCTAVES, first)
+        latest = max(min(one.scales[-1] for one in parts) / 2**FITTED_OCTAVES, first)
         models = []
         for start in first * 4.0 ** np.arange(1 + int(np.log(latest / first) / np.log(4))):
             sample = self._sample[scales >= start]

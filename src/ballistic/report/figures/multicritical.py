@@ -54,4 +54,5 @@ def _position(
     else:
         velocities = study.build(point.parameters).distribution.velocities
         axes.errorbar(velocities, value, error, **style)
-        axes.set(xlabel="velocity $v$", ylabel="critical fraction", ylim=(0, None))
+        top = max(1.1 * value.max(), axes.get_ylim()[1])
+        axes.set(xlabel="velocity $v$", ylabel="critical fraction", ylim=(0, top))

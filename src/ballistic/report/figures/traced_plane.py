@@ -21,8 +21,8 @@ from ballistic.studies.search.space import furthest
 
 PIXELS = 161
 IMPOSSIBLE = "impossible"
-# A region narrower than this share of the plane has no room for its name, and gets a key instead.
-ROOM_FOR_A_NAME = 0.05
+# Four letters need this share of the plane on either side. A narrower region gets a key instead.
+ROOM_FOR_A_NAME = 0.06
 POINT: dict[str, Any] = {"fmt": "o", "color": "black", "ms": 2.8, "lw": 0.7, "capsize": 1.2}
 JUNCTION: dict[str, Any] = POINT | {"fmt": "*", "ms": 9, "mfc": "white", "mew": 0.7, "zorder": 6}
 EXACT: dict[str, Any] = {"color": PALETTE[0], "label": "exact", "clip_on": False, "zorder": 3}
@@ -42,11 +42,12 @@ def traced_plane(study: PhaseDiagram, result: StudyResult) -> Plate:
         axes.set(xlabel=axis_label(x), ylabel=axis_label(y), xlim=across, ylim=up)
         axes.set_title(title(plane.row))
     shared_legend(figure)
-    caption = (
-        "Each region is named after the species that outlasts the others there. The points of the "
-        "boundaries have one-sigma errors, often smaller than their symbols, and are joined by "
-        "straight lines."
-    )
+    caption = "Each region is named after the species that outlasts the others there."
+    if (lines["role"] == "point").any():
+        caption += (
+            " The points of the boundaries have one-sigma errors, often smaller than their "
+            "symbols, and are joined by straight lines."
+        )
     if (lines["role"] == "guess").any():
         caption += " A dotted line could not be traced, and is read off the coarse map."
     if len(shown) < len(planes):
@@ -54,10 +55,16 @@ def traced_plane(study: PhaseDiagram, result: StudyResult) -> Plate:
     return Plate("phase_diagram", caption, figure)
 
 
+def _paths(vertices: pd.DataFrame) -> pd.DataFrame:
+    """Drop the lone point of a line for which the map's border stands in."""
+    guessed = vertices["role"] == "guess"
+    return vertices[guessed | ~vertices["line"].isin(vertices["line"][guessed])]
+
+
 def _lines(axes: Axes, plane: Plane, vertices: pd.DataFrame) -> None:
     x, y = plane.names
-    for _, line in vertices.groupby("line"):
-        role = line["role"].iloc[0]
+    for _, line in _paths(vertices).groupby("line"):
+        role = line["role"].iloc[-1]
         if role == "exact":
             alone: dict[str, Any] = {"marker": "s", "ms": 5, "mfc": "none", "ls": ""}
             axes.plot(line[x], line[y], lw=2.2, **EXACT, **(alone if len(line) == 1 else {}))
@@ -79,7 +86,8 @@ def _lines(axes: Axes, plane: Plane, vertices: pd.DataFrame) -> None:
             bars = axes.errorbar(
                 points[x], points[y], *errors, label=label, **{"zorder": 5} | style
             )
-            bars.lines[0].set_clip_on(False)
+            for part in bars.get_children():
+                part.set_clip_on(False)
 
 
 def _regions(axes: Axes, plane: Plane, vertices: pd.DataFrame, nodes: xr.DataArray) -> None:
@@ -99,7 +107,7 @@ def _regions(axes: Axes, plane: Plane, vertices: pd.DataFrame, nodes: xr.DataArr
         else:
             region = (phases == name).T.astype(float)
             axes.contourf(x, y, region, [0.5, 1.5], colors=[colour], alpha=0.3)
-        depth = distance_transform_edt(np.pad(named == name, 1))[1:-1, 1:-1]
+        depth = distance_transform_edt(np.pad(named == name, 1), (4 / len(name), 1.5))[1:-1, 1:-1]
         i, j = np.unravel_index(depth.argmax(), depth.shape)
         if depth.max() > ROOM_FOR_A_NAME * PIXELS:
             axes.text(x[i], y[j], literal(name.replace("_", " ")), ha="center", va="center")
@@ -118,7 +126,7 @@ def _highest_possible(plane: Plane, across: float) -> float:
 def _sides(plane: Plane, vertices: pd.DataFrame, pixels: NDArray, nodes: NDArray) -> NDArray:
     """Give each pixel the phase on its side of the nearest line, or without lines the map's."""
     places, directions, flanks = [], [], []
-    for _, line in vertices.groupby("line"):
+    for _, line in _paths(vertices).groupby("line"):
         path = np.array([plane.unit(one) for one in line[list(plane.names)].to_numpy().tolist()])
         for start, step in zip(path[:-1], np.diff(path, axis=0), strict=True):
             count = 1 + int(2 * PIXELS * np.linalg.norm(step))

@@ -23,7 +23,7 @@ from ballistic.model.times import PAPER_WINDOW
 from ballistic.sampling import Request
 from ballistic.studies.model_settings import Ends
 from ballistic.studies.search.ring import Ring
-from ballistic.studies.search.space import Place, Space
+from ballistic.studies.search.space import Place, Space, Species
 from ballistic.studies.search.together import Steps, search_label
 
 NO_TRANSITION = Status("no transition in range: the same side wins throughout", Cause.NO_TRANSITION)
@@ -31,6 +31,10 @@ UNCLEAR = Status("no transition in range that longer runs confirm", Cause.NO_TRA
 OUTSIDE = Status("no transition in range: the phases meet outside `between`", Cause.NO_TRANSITION)
 NOT_LOCATED = Status(
     "not located: the phases meet close to a side of the range, or nowhere", Cause.NOT_BRACKETED
+)
+OVERTAKEN = Status(
+    "no transition in range: where the rivals decay alike, another species outlasts them",
+    Cause.NO_TRANSITION,
 )
 OUT_OF_BUDGET = Status("budget exhausted: raise budget, or ask for less", Cause.OUT_OF_BUDGET)
 
@@ -175,6 +179,13 @@ class Search(ABC):
             if not low - slack <= value <= high + slack:
                 raise GiveUpError(NO_TRANSITION if self.directions == 1 else OUTSIDE)
         self.readings = [measure(np.array(one.weights)) + one.offset for one in self.space.readings]
+
+    def _check_lead(self, last: Mapping[Species, float]) -> None:
+        """Give up if a group that is no rival ends with a higher concentration than them all."""
+        rivals = {name for rival in self.space.rivals for name in rival}
+        own = sum(count for group, count in last.items() if group[0] in rivals)
+        if any(count > own for group, count in last.items() if group[0] not in rivals):
+            raise GiveUpError(OVERTAKEN)
 
     def _aim_at(self, alpha: Measured | None) -> None:
         """Set the targets: the readings, and the exponent if there is one."""

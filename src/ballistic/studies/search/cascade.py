@@ -19,7 +19,6 @@ from ballistic.analysis.cascade.fixed_point import (
     FixedPoint,
     critical_shift,
     fixed_point,
-    minor_share,
 )
 from ballistic.analysis.cascade.growth import LAGS
 from ballistic.analysis.cascade.trajectory import Trajectory, levels_held
@@ -58,10 +57,6 @@ MOST_GROWTH = 4
 LOST = Status(
     "no transition in range that longer runs confirm: the steering lost hold of the cascades; "
     "narrow `between`, or use the stream",
-    Cause.NO_TRANSITION,
-)
-OVERTAKEN = Status(
-    "no transition in range: where the rivals decay alike, another species outlasts them",
     Cause.NO_TRANSITION,
 )
 IRREDUCIBLE = Status(
@@ -197,8 +192,8 @@ class ByCascade(Search):
         if min(levels_held(one, aim.rivals) for one in counts) < max(levels, FEWEST_LEVELS):
             raise GiveUpError(LOST)
         outcome = Outcome(aim, exchange, counts, *Trajectory.of_pools(counts, aim.rivals, levels))
-        if not self.goal.exponents and minor_share(outcome.large)[0, -1] > 1:
-            raise GiveUpError(OVERTAKEN)
+        last = np.nan_to_num(np.exp(outcome.large.groups[0, :, -1]))
+        self._check_lead(dict(zip(aim.groups, last.tolist(), strict=True)))
         return outcome
 
     def _missed(self, outcome: Outcome) -> list[tuple[Measured, float]]:

@@ -16,10 +16,10 @@ from ballistic.analysis.critical.point import slope_gap
 from ballistic.analysis.curves import Resampled
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.model import MIN_TIME
+from ballistic.model import MAX_TIME, MIN_TIME
 from ballistic.sampling import MIN_REPLICAS, Request
 from ballistic.studies.search.base import NO_TRANSITION, GiveUpError, Search, rival_curves
-from ballistic.studies.search.ring import Ring
+from ballistic.studies.search.ring import TOWARDS_A_SIDE, Ring
 from ballistic.studies.search.space import Space, overlap
 from ballistic.studies.search.together import Steps
 
@@ -102,9 +102,9 @@ def _contrast(space: Space, runs: Sequence[Resampled]) -> float:
 def stage_times(space: Space, end: float) -> list[float]:
     """Return the times of the stages, the last of which is the first to reach `end`."""
     times = [MIN_TIME * LENGTHENING]
-    while times[-1] < max(end, 1 / space.top_speed):
+    while times[-1] < min(max(end, 1 / space.top_speed), MAX_TIME / LENGTHENING):
         times.append(LENGTHENING * times[-1])
-    return [time for time in times if time * space.top_speed >= 1]
+    return [time for time in times if time * space.top_speed >= 1] or times[-1:]
 
 
 def stage_replicas(space: Space, time: float) -> list[int]:
@@ -127,9 +127,12 @@ def approach(search: Search, end: float, settled: float = math.inf) -> Steps[Rin
     Equal abundances are a rough mark, but one that exists at any time.
     """
     space = search.space
-    centre = search.guess.centre if search.guess else np.array(space.middle)
-    if not all(low <= x <= high for x, (low, high) in zip(centre, search.between, strict=True)):
-        centre = np.mean(search.between, axis=1)
+    low, high = np.transpose(search.between)
+    centre = np.clip(search.guess.centre if search.guess else space.middle, low, high)
+    if not space.contains(centre.tolist()):
+        centre = low + (centre - low) * TOWARDS_A_SIDE * space.room(
+            low.tolist(), (centre - low).tolist()
+        )
     ends = np.transpose(space.limits(centre.tolist()))
     ring = Ring(centre, np.diag(FIRST_RADIUS * np.abs(ends - centre).min(axis=0)))
     for time in stage_times(space, end):

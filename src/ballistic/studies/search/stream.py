@@ -112,6 +112,8 @@ class ByStream(Search):
         places, runs = zip(*every[-count:], *every[:-count], strict=True)
         # When a further species drops out, the approach to the limit starts afresh.
         groups = runs[count // 2].pool(self.space.groups)
+        last = zip(self.space.groups.values(), groups.rows[0, :, -1].tolist(), strict=True)
+        self._check_lead({group: each * len(group) for group, each in last})
         alone = remain_from(groups, self.directions + 1)
         latest = groups.times[-1] / 2 ** (MIN_OCTAVES + 2)
         rivals = [rival_curves(run, self.space) for run in runs]

@@ -52,7 +52,7 @@ class CriticalPointStudy(ModelSettings, Study):
         "one size of cluster, as in cluster_weight_3. A list of n numbers finds where n + 1 rivals "
         "decay alike, and `fractions` finds where all of `velocities` do."
     )
-    rivals: tuple[str, ...] | None = Field(
+    rivals: Names | None = Field(
         None,
         description="The species that are to decay alike, such as [stationary, slow]: one more "
         "than the numbers varied. Needed only to vary several where the model has more species.",
@@ -95,6 +95,16 @@ class CriticalPointStudy(ModelSettings, Study):
         if len(set(names)) < len(names) or (ALL_FRACTIONS in names and len(names) > 1):
             raise ValueError("name each number once, or give `fractions` alone")
         return names if len(names) > 1 else names[0]
+
+    @field_validator("between", mode="before")
+    @classmethod
+    def _ends_by_name(cls, given: Any) -> Any:
+        """Take a range as a plane writes it, too."""
+        if not isinstance(given, dict):
+            return given
+        if set(given) == {"from", "to"}:
+            return given["from"], given["to"]
+        return {name: cls._ends_by_name(ends) for name, ends in given.items()}
 
     @model_validator(mode="before")
     @classmethod
@@ -179,12 +189,14 @@ class CriticalPointStudy(ModelSettings, Study):
                     f"{where}, {name} has no room between {start:g} and {end:g}; "
                     "widen `between`, or lower the fixed fraction"
                 )
+        if not space.contains([low for low, _ in ranges]):
+            raise ValueError(f"{where}, the ranges of `between` add up to more than 1; lower them")
         groups = ", ".join(space.groups)
         if count == 2 and not space.choices():
             raise ValueError(
                 f"{where} there is only one speed, which has no rival; give p0, or p1 and epsilon"
             )
-        if (self.rivals or count > 2) and len(set(space.rivals)) != count:
+        if (self.rivals or count > 2) and len(space.rivals) != count:
             remedy = (
                 f"give {count} of them as `rivals`" if len(space.groups) >= count else "vary fewer"
             )
@@ -208,7 +220,7 @@ class CriticalPointStudy(ModelSettings, Study):
         if not self.varied:
             return Space.of_fractions(self.build(row))
         space = Space.of(self, self.varied, row)
-        return space.between(self.rivals) if self.rivals and space.has_room else space
+        return space.between(sweep_values(self.rivals)) if self.rivals and space.has_room else space
 
     def _asked(self) -> dict[str, Ends]:
         if isinstance(self.between, dict):
@@ -222,7 +234,11 @@ class CriticalPointStudy(ModelSettings, Study):
 
     def paper_window(self, row: Mapping[str, Any]) -> tuple[float, float]:
         """Return the paper's window in the time units of one search."""
-        return paper_window(self.space(row).typical.distribution.velocities)
+        distribution = self.space(row).typical.distribution
+        drifting = not self.varied and distribution.velocities[0] * distribution.velocities[-1] > 0
+        return paper_window(
+            distribution.centred_velocities if drifting else distribution.velocities
+        )
 
     def window(self, row: Mapping[str, Any]) -> tuple[float, float]:
         """Return the times between which one search fits `alpha_window`."""

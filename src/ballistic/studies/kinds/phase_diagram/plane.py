@@ -26,6 +26,15 @@ class Span(Settings):
         None, description="Where the figure shows it. If left out, the first number is x."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_pair(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple) and len(given) == 2:
+            return dict(zip(("from", "to"), given, strict=True))
+        if not isinstance(given, dict | cls):
+            raise ValueError("give a range, as in {from: 0, to: 0.4}")
+        return given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.start < self.to:
@@ -70,6 +79,9 @@ class Plane:
             raise ValueError(
                 f"{where} the whole plane is impossible; lower its `from`, or a fixed fraction"
             )
+        for (name, span), (_, highest) in zip(self.spans.items(), space.widest, strict=True):
+            if highest <= 1 < span.to:
+                raise ValueError(f"the plane has {name} up to {span.to:g}, but it cannot exceed 1")
         if len(space.groups) < 2:
             raise ValueError(
                 f"{where} there is only one speed, which has no rival; give p0, or p1 and epsilon"

@@ -135,7 +135,7 @@ class PhaseDiagram(ModelSettings, Study):
         """Without a plane the study chooses the family, and says so before the model does."""
         given = [
             k
-            for k in ("p0", "p1", "epsilon", "p_plus", "mix", "velocities")
+            for k in ("p0", "p1", "epsilon", "p_plus", "mix", "velocities", "fractions")
             if getattr(self, k) is not None
         ]
         if given and not self.plane:

@@ -73,7 +73,8 @@ def run_traced(study: PhaseDiagram, source: Source, seed: int) -> StudyResult:
         ),
         "phases": describe(on_grid(study.axes(), maps), DESCRIPTIONS),
     }
-    return StudyResult([row for tracer in tracers for row in _estimates(tracer)], datasets)
+    pairs = zip(tracers, (one["phase"] for one in maps), strict=True)
+    return StudyResult([row for pair in pairs for row in _estimates(*pair)], datasets)
 
 
 def _map(plane: Plane, divisions: int, counts: Iterator[xr.Dataset]) -> tuple[Array, Array]:
@@ -148,17 +149,22 @@ def _vertices(tracer: Tracer) -> Iterator[dict[str, Any]]:
         yield {"line": len(tracer.borders), "left": "", "right": ""} | vertex("exact", values)
 
 
-def _exact_line(plane: Plane) -> Iterator[list[float]]:
-    """Yield where stationaries begin to survive, wherever the model is solved."""
-    varied = plane.names.index("p0") if "p0" in plane.names else 0
+def _exact_line(plane: Plane) -> list[list[float]]:
+    """Return where stationaries begin to survive, wherever the model is solved.
+
+    It is sought along each number, since a line that runs along one is hardly crossed by it.
+    """
+    return max((list(_exact_points(plane, varied)) for varied in (0, 1)), key=len)
+
+
+def _exact_points(plane: Plane, varied: int) -> Iterator[list[float]]:
     for step in np.linspace(0, 1, EXACT_POINTS).tolist():
         values = plane.values((step, step))
         row = {**plane.row, plane.names[1 - varied]: values[1 - varied]}
         space = Space.of(plane.settings, [plane.names[varied]], row)
         low, high = overlap(plane.ends[varied], space.widest[0])
-        if low < high and np.isfinite(
-            root := theory.exact_critical(space.along, low, high) or np.nan
-        ):
+        root = theory.exact_critical(space.along, low, high) if low < high else None
+        if root is not None and np.isfinite(root):
             values[varied] = root
             yield values
 
@@ -174,10 +180,10 @@ def _table(rows: list[dict[str, Any]], dim: str, columns: list[str]) -> xr.Datas
     )
 
 
-def _estimates(tracer: Tracer) -> Iterator[Estimate]:
+def _estimates(tracer: Tracer, phases: xr.DataArray) -> Iterator[Estimate]:
     """Yield the phases that the map found, and what each search did, failed ones included."""
-    plane = tracer.plane
-    yield Estimate("boundaries", len(tracer.borders), 0.0, parameters=plane.row)
+    where = {"phases": "/".join(sorted({*phases.to_numpy().flat} - {""})), **tracer.plane.row}
+    yield Estimate("boundaries", len(tracer.borders), 0.0, parameters=where)
     for search in _searches(tracer):
         pairs = zip(search.space.readings, search.positions(), strict=True)
         rows = [Estimate.of(reading.quantity, one, search.row) for reading, one in pairs]

@@ -112,6 +112,9 @@ class Tracer:
         line = self.line(index)
         located = [one for one in line if one.point]
         if len(located) < 2:
+            # The ends are the likeliest to fail, so its middle gets a chance too.
+            for share in sorted({1 / 3, 2 / 3} - {*self.stations[index]}):
+                yield share, *self._near(self.borders[index], share)
             return
         # A line whose last station failed, as one beyond its end does, is followed further out.
         for end, side in (located[0], -1), (located[-1], 1):
@@ -128,6 +131,7 @@ class Tracer:
         turns = np.maximum(np.append(angles, 0), np.append(0, angles))
         allowed = np.maximum(self.tolerance / min(self.plane.widths), FINEST_BEND)
         split = turns * lengths / 8 > np.maximum(allowed, blur[1:] + blur[:-1])
+        split |= len(located) == 2 and lengths[0] > SHORT  # two points show no bend
         lacking = self._wanted(self.borders[index]) - sum(v.search.directions == 1 for v in located)
         split[np.argsort(-lengths, kind="stable")[: max(lacking, 0)]] = True
         for k, (before, after) in enumerate(pairwise(located)):
