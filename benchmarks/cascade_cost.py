@@ -20,7 +20,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "three velocities": {"vary": "p0"},
     "four velocities": {"vary": "p1", "epsilon": 0.5},
 }
-SEEDS = (101, 102, 103)
+SEEDS = (201, 202, 203)
 ALPHA_TOLERANCE = 1e-3
 GOAL = 1 / 2
 # Runs in either release. As with a store, no replica is simulated twice; compiling is not counted.

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.kernels.backlog import UNLIMITED
-from ballistic.kernels.jit import kernel, step
+from ballistic.kernels.jit import bare_kernel, kernel, step
 from ballistic.kernels.particles import BLOCK, ParticleSource, draw_block, species_of
 from ballistic.kernels.sieve import INDEX_MASK, sieve, sieve_space
-from ballistic.kernels.skyline import NOBODY, read_fates, sweep
+from ballistic.kernels.skyline import NOBODY, read_fates, walk
 from ballistic.kernels.tally import BIN_SHIFT
 
 Doubles = NDArray[np.float64]
@@ -170,9 +170,9 @@ def _reduce(segment: _Segment, size: int, stage: Stage, pool: Pool, index: int) 
     low, high, top = pool.ends[index, LEFT], pool.ends[index, RIGHT], stage.velocities[-1]
     x, v = segment.x[:size], segment.v[:size]
     species, velocities = segment.species, stage.velocities
-    for k in range(size):
+    for k in range(unsigned(size)):
         v[k] = velocities[species[k]]
-    sweep(x, v, stage.time, UNLIMITED, segment.partner, segment.lifetime)
+    walk(x, v, stage.time, UNLIMITED, segment.partner, segment.lifetime, None)
     if len(stage.lifetimes):
         read_fates(segment.partner[:size], segment.lifetime)
         _tally(segment, size, low, high, stage)
@@ -303,7 +303,6 @@ def store_joined(
         new.starts[index + 1] = _copy(old.x, old.species, fringes[RIGHT], new.x, new.species, at)
 
 
-@kernel
 def join_ring(
     old: Pool,
     ring: Integers,
@@ -316,7 +315,20 @@ def join_ring(
 
     If `new` has no room for particles, its residues are only described.
     """
-    segment = _segment(2 * (old.starts[1:] - old.starts[:-1]).max())
+    segment = _segment(2 * int(np.diff(old.starts).max()))
+    _join_ring(old, ring, mirrored, gaps, stage, new, segment)
+
+
+@bare_kernel
+def _join_ring(
+    old: Pool,
+    ring: Integers,
+    mirrored: NDArray[np.bool_],
+    gaps: NDArray[np.float32],
+    stage: Stage,
+    new: Pool,
+    segment: _Segment,
+) -> None:
     for index in range(len(ring)):
         size, fringes = lay_pair(old, ring, mirrored, gaps, index, new, segment.x, segment.species)
         first = _reduce(segment, size, stage, new, index)

@@ -11,12 +11,12 @@ record, so nothing is ever undone. The true fates are read off from the right.
 import numpy as np
 from numpy.typing import NDArray
 
-from ballistic.kernels.jit import kernel
+from ballistic.kernels.jit import bare_kernel, kernel, step
 
 NOBODY = -1
 
 
-@kernel
+@bare_kernel
 def sweep(
     x: NDArray[np.float64],
     v: NDArray[np.float64],
@@ -34,18 +34,40 @@ def sweep(
     Given room for a `shortcut` from each particle, a walk passes over those that die no later than
     the one it has just missed. That pays on a long line that no sieve has thinned.
     """
+    return walk(x, v, t_max, patience, partner, lifetime, shortcut)
+
+
+@step
+def walk(
+    x: NDArray[np.float64],
+    v: NDArray[np.float64],
+    t_max: float,
+    patience: int,
+    partner: NDArray[np.int64],
+    lifetime: NDArray[np.float64],
+    shortcut: NDArray | None,
+) -> bool:
+    """Do what `sweep` does, inlined into a caller that has many short lines."""
+    # The record of j. Most walks end at the left neighbour, whose record need not be read back.
+    # The first particle's neighbour is infinitely far away.
+    its_x, its_v, its_lifetime, its_partner = -np.inf, 0.0, 0.0, NOBODY
     for p in range(len(x)):
-        j, t = p - 1, t_max
-        while j >= 0:
-            at = np.uint64(j)
-            gap, closing = x[p] - x[at], v[at] - v[p]
+        own = np.uint64(p)
+        j, t, own_x, own_v = p - 1, t_max, x[own], v[own]
+        while True:
+            gap, closing = own_x - its_x, its_v - own_v
             # The product is the quick test; the quotient settles ties as the twin does.
-            if gap <= lifetime[at] * closing and gap / closing < lifetime[at]:
+            if gap <= its_lifetime * closing and gap / closing < its_lifetime:
                 t = gap / closing
                 break
-            j = partner[at] - 1 if shortcut is None else shortcut[at]
+            j = its_partner - 1 if shortcut is None else shortcut[j] if p else NOBODY
             patience -= 1
-        partner[p], lifetime[p] = max(j, NOBODY), t
+            if j < 0:
+                break
+            at = np.uint64(j)
+            its_x, its_v, its_lifetime, its_partner = x[at], v[at], lifetime[at], partner[at]
+        its_x, its_v, its_lifetime, its_partner = own_x, own_v, t, max(j, NOBODY)
+        partner[own], lifetime[own] = its_partner, t
         if shortcut is not None:
             j -= 1
             while j >= 0 and lifetime[np.uint64(j)] <= t:
