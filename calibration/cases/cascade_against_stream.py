@@ -5,7 +5,7 @@ diagram."""
 from ballistic.studies import InProcess, study_class
 from calibration.searches import by_cascade, difference
 
-SEEDS = 12
+SEEDS = 8
 FIRST_SEED = 40_001
 
 

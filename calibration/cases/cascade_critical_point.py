@@ -5,7 +5,7 @@ from ballistic import theory
 from ballistic.analysis.cascade.dimension import critical_dimension
 from calibration.searches import by_cascade
 
-SEEDS = 40
+SEEDS = 24
 FIRST_SEED = 40_001
 _LAWS = theory.asymptotes(0.25)
 

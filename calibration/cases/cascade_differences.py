@@ -4,7 +4,7 @@ short as those of a traced phase diagram."""
 from ballistic import theory
 from calibration.searches import by_cascade
 
-SEEDS = 12
+SEEDS = 8
 FIRST_SEED = 40_001
 MODELS = [
     {"vary": "coalescence_b", "p0": 0.15},

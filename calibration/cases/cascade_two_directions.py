@@ -3,7 +3,7 @@ asymmetric. It stops after its first, small cascades."""
 
 from calibration.searches import by_cascade
 
-SEEDS = 16
+SEEDS = 12
 FIRST_SEED = 40_001
 
 

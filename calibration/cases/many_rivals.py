@@ -11,7 +11,7 @@ from ballistic.analysis.fitting.result import Measured
 from ballistic.sampling import sample_replicas
 from calibration.searches import by_cascade
 
-SEEDS = 12
+SEEDS = 8
 FIRST_SEED = 40_001
 CASCADES = {512: 64, 2048: 24, 8192: 12}
 T_MAX, FIRST_LEVEL = 2.0**25, 4

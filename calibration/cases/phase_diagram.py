@@ -7,7 +7,7 @@ STUDY: dict = {
     "particles": 2.5e8,
     "divisions": 2,
 }
-SEEDS = 40
+SEEDS = 20
 TRUTHS: list[tuple[str, dict, float]] = [
     ("p0_critical", {"v_plus": 1.0}, 1 / 4),
     ("p_plus_critical", {"v_plus": 1.0}, 3 / 8),

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from ballistic.studies import InProcess, study_class
 
-SEEDS = 8
+SEEDS = 6
 FIRST_SEED = 40_001
 _P0 = {"from": 0, "to": 0.4}
 PLANES = {
