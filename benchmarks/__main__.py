@@ -8,6 +8,7 @@ import sys
 NAMES = (
     "kernel",
     "rules",
+    "tables",
     "continuous",
     "annihilate",
     "memory",

@@ -41,11 +41,20 @@ struct Problem {
     double *drawn;    // if not null, receives the positions and then the velocities
 };
 
-// Mirrored by `Rule` in baselines.py. The thresholds are those of the kernel.
+// Mirrored by `Rule` in baselines.py. The thresholds are for two movers, a stationary on the left,
+// one on the right, and a triple.
 struct Rule {
     int64_t rest, lattice, triples, size_count;
     const double *thresholds, *sizes, *cumulative;
     double *members;  // if not null, receives the particles on each site
+};
+
+// Mirrored by `Table` in baselines.py. The reactions of a pair run from its entry of `first` to the next.
+struct Table {
+    const int64_t *first;      // [left species][right species], and one more
+    const double *cumulative;  // [reaction]
+    const int64_t *products;   // [reaction][2]; -1 for none
+    double *species;           // if not null, receives the species of each particle
 };
 
 namespace {
@@ -225,6 +234,64 @@ extern "C" void heap_with_rule(const Problem *problem, const Rule *rule) {
             link(left.left, i);
         }
         link(left.members ? i : left.left, right.members ? j : right.right);
+    }
+}
+
+// The same heap for a table of reactions. Products take their parents' entries of the list.
+extern "C" void heap_with_table(const Problem *problem, const Table *table) {
+    struct Entry { double x; uint64_t label; int32_t left, right, species; };
+    Gas gas(*problem);
+    const int32_t count = problem->particles;
+    const double *velocities = problem->velocities;
+    std::vector<Entry> line;
+    line.reserve(count);
+    for (int32_t k = 0; k < count; ++k) {
+        const Particle drawn = gas.draw(k);
+        if (table->species) table->species[k] = drawn.species;
+        line.push_back({drawn.x, uint64_t(k), k - 1, k + 1, drawn.species});
+    }
+    const auto meeting = [&](int32_t left, int32_t right) -> double {
+        if (left < 0 || right >= count) return INFINITY;
+        const double closing = velocities[line[left].species] - velocities[line[right].species];
+        return closing > 0 ? (line[right].x - line[left].x) / closing : INFINITY;
+    };
+    std::vector<Meeting> first;
+    first.reserve(count);
+    for (int32_t k = 0; k < count; ++k)
+        if (const double time = meeting(k, k + 1); time < problem->t_max) first.push_back({time, k, k + 1});
+    Heap meetings(std::greater<Meeting>(), std::move(first));
+    const auto link = [&](int32_t left, int32_t right) {
+        if (left >= 0) line[left].right = right;
+        if (right < count) line[right].left = left;
+        if (const double time = meeting(left, right); time < problem->t_max) meetings.push({time, left, right});
+    };
+    while (!meetings.empty()) {
+        const auto [time, i, j] = meetings.top();
+        meetings.pop();
+        if (line[i].right != j || meeting(i, j) != time) continue;
+        gas.record(time, line[i].species, line[j].species);
+        uint64_t z = line[i].label * 0x9E3779B97F4A7C15 + line[j].label * 0xD1B54A32D192ED03;
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9;
+        z = (z ^ z >> 27) * 0x94D049BB133111EB;
+        const int64_t *own = table->first + line[i].species * problem->species_count + line[j].species;
+        int64_t reaction = own[0];
+        while (reaction < own[1] && (z >> 32) * 0x1p-32 >= table->cumulative[reaction]) ++reaction;
+        int32_t last = line[i].left;
+        const int32_t beyond = line[j].right;
+        line[i].right = line[j].right = -1;
+        for (int side = 0; side < 2 && reaction < own[1]; ++side) {
+            const int32_t species = table->products[2 * reaction + side];
+            if (species < 0) break;
+            const bool alone = side == 0 && table->products[2 * reaction + 1] < 0;
+            const int32_t place = side || (alone && species == line[j].species) ? j : i;
+            if (Entry &entry = line[place]; species != entry.species) {
+                entry.x += (velocities[entry.species] - velocities[species]) * time;
+                entry.label = (int64_t(z ^ z >> 31) >> 8) + side, entry.species = species;
+            }
+            link(last, place);
+            last = place;
+        }
+        link(last, beyond);
     }
 }
 

@@ -5,15 +5,16 @@ import os
 import shutil
 import subprocess
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 import ballistic
-from ballistic.kernels.rules.collision import BIRTH_BITS, DRAWS, draw, make_rule
-from ballistic.kernels.rules.reference import evolve
+from ballistic.kernels.rules.collision import draw, product_labels
+from ballistic.kernels.rules.reference import Species, evolve
+from ballistic.kernels.rules.rule import BIRTH_BITS, DRAWS, make_rule
 from ballistic.model import Distribution, last_grid_time, time_grid
 from ballistic.sampling import Model
 
@@ -35,6 +36,12 @@ class Rule(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_int64) for name in ("rest", "lattice", "triples", "size_count")),
         *((name, ctypes.c_void_p) for name in ("thresholds", "sizes", "cumulative", "members")),
+    )
+
+
+class Table(ctypes.Structure):
+    _fields_ = tuple(
+        (name, ctypes.c_void_p) for name in ("first", "cumulative", "products", "species")
     )
 
 
@@ -85,8 +92,19 @@ def run_heap_with_rule(
 ) -> NDArray[np.int64]:
     """Return a variant's deaths. `drawn` receives the sites' positions, velocities and members."""
     kernel = make_rule(model.distribution, model.variant, np.uint64(0))
-    clusters, thresholds = model.variant.clusters, np.divide(kernel.thresholds, DRAWS)
-    arrays = thresholds, np.array(clusters.sizes, float), np.cumsum(clusters.weights)
+    clusters, own = model.variant.clusters, model.variant.coalescence
+    half = (model.variant.triple == "one-survives") / 2
+    chances = [
+        (own.a / 2, own.a / 2, own.b),
+        (own.beta, own.alpha, 0),
+        (own.alpha, own.beta, 0),
+        (half, half, 0),
+    ]
+    arrays = (
+        np.cumsum(chances, axis=1),
+        np.array(clusters.sizes, float),
+        np.cumsum(clusters.weights),
+    )
     rule = Rule(
         *(kernel.rest, model.spacing.law == "lattice", kernel.triples, len(clusters.sizes)),
         *(array.ctypes.data for array in arrays),
@@ -107,6 +125,45 @@ def agrees_with_twin(model: Model) -> bool:
     particles, _ = evolve(x, v, model.variant, chance)
     velocities, deaths = np.array([(particle.v, particle.death) for particle in particles]).T
     return _is_tally(tally, model.distribution, velocities, deaths, t_max)
+
+
+def run_heap_with_table(
+    model: Model, particles: int, t_max: float, drawn: NDArray[np.float64] | None = None
+) -> NDArray[np.int64]:
+    """Return a table's deaths. `drawn` receives the positions, velocities and species."""
+    table = model.variant.table
+    pairs = np.array([one.left * table.size + one.right for one in table.reactions])
+    first = np.searchsorted(pairs, np.arange(table.size**2 + 1))
+    sums = np.cumsum([0, *(one.chance for one in table.reactions)])
+    arrays = (
+        first,
+        sums[1:] - sums[first[pairs]],
+        np.array([(*one.products, -1)[:2] for one in table.reactions]),
+    )
+    own = Table(
+        *(array.ctypes.data for array in arrays), None if drawn is None else drawn[2].ctypes.data
+    )
+    return run_baseline("heap_with_table", model.distribution, particles, t_max, drawn, own)
+
+
+def table_agrees_with_twin(model: Model) -> bool:
+    """Tell whether the heap for tables gives, count for count, what their twin gives."""
+    drawn, t_max, key = np.empty((3, 10_000)), 1024.0, np.uint64(0)
+    tally = run_heap_with_table(model, drawn.shape[1], t_max, drawn)
+
+    heirs = partial(product_labels, key)
+    _, collisions = evolve(
+        *drawn[:2].tolist(),
+        model.variant,
+        lambda *labels: draw(key, *labels) / DRAWS,
+        t_max,
+        Species(drawn[2].astype(int).tolist(), model.distribution.velocities, heirs),
+        [k << BIRTH_BITS for k in range(drawn.shape[1])],
+    )
+    for time, met, _ in collisions:
+        for particle in met:
+            tally[np.searchsorted(time_grid(t_max), time, side="right"), particle.species] -= 1
+    return bool(collisions) and not tally.any()
 
 
 def _is_tally(

@@ -9,8 +9,13 @@ from ballistic.model import Mixture
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from benchmarks import annihilate
-from benchmarks.baselines import agrees_with_annihilate, agrees_with_twin, compiler
+from benchmarks import annihilate, tables
+from benchmarks.baselines import (
+    agrees_with_annihilate,
+    agrees_with_twin,
+    compiler,
+    table_agrees_with_twin,
+)
 from benchmarks.continuous import GASES, heap_is_right
 from benchmarks.rules import MODELS
 
@@ -28,6 +33,12 @@ def test_the_baselines_simulate_the_same_model():
 @pytest.mark.parametrize("name", MODELS)
 def test_the_heap_for_variants_follows_their_rules(name):
     assert agrees_with_twin(MODELS[name])
+
+
+@pytest.mark.skipif(compiler() is None, reason="there is no C++ compiler")
+@pytest.mark.parametrize("name", tables.MODELS)
+def test_the_heap_for_tables_follows_them(name):
+    assert table_agrees_with_twin(tables.MODELS[name])
 
 
 @pytest.mark.skipif(compiler() is None, reason="there is no C++ compiler")

@@ -1,6 +1,6 @@
 """The calls that need no config, store or cluster."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ __all__ = ["annihilate", "simulate", "survivors"]
 
 def simulate(
     velocities: Iterable[float] | None = None,
-    fractions: Iterable[float] | None = None,
+    fractions: Iterable[float] | Mapping[str, float] | None = None,
     *,
     particles: float,
     t_max: float,
@@ -37,6 +37,7 @@ def simulate(
     ----------
     velocities, fractions
         Up to 256 distinct velocities, and the fraction of the particles that has each.
+        With `species` in place of `velocities`, the fractions go by name.
     particles
         How many to count at least. It is rounded up to 8 or more whole replicas.
     t_max
@@ -48,7 +49,8 @@ def simulate(
     **model
         The other settings of the model, as a config has them but with one value each: `spacing`,
         `triple`, `coalescence` and `clusters`; and in place of `velocities` and `fractions`,
-        `velocity_law`, or `p0` and its kin. A value such as ``Spacing("gamma", 4)`` will do too.
+        `velocity_law`, `p0` and its kin, or `species` with `reactions` and `parameters`. A value
+        such as ``Spacing("gamma", 4)`` will do too.
 
     Returns
     -------
@@ -91,7 +93,10 @@ def survivors(*, time: float, seed: int = 1, replica: int = 0, **model: Any) -> 
 
 def _build(velocities: Any, fractions: Any, settings: dict[str, Any]) -> Model:
     data = {name: _as_written(value) for name, value in settings.items() if value is not None}
-    if velocities is not None or fractions is not None:
+    if isinstance(fractions, Mapping) or "species" in data:
+        given = {"velocities": velocities, "fractions": fractions}
+        data |= {name: _as_written(one) for name, one in given.items() if one is not None}
+    elif velocities is not None or fractions is not None:
         lists = [list(one) if isinstance(one, Iterable) else one for one in (velocities, fractions)]
         Mixture.general(*lists)  # Its errors suit any iterable, where a config's speak of YAML.
         data["velocities"], data["fractions"] = ([*map(float, one)] for one in lists)

@@ -11,3 +11,7 @@ class InputError(BallisticError, ValueError):
 
 class PluginError(BallisticError):
     """A user's own code has failed, or has returned what cannot be used."""
+
+
+class EndlessError(InputError):
+    """The collisions of a table of reactions do not come to an end."""

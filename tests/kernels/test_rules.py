@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from ballistic.errors import BallisticError
+from ballistic.errors import BallisticError, EndlessError
 from ballistic.kernels.cascade import Cascade
 from ballistic.kernels.particles import BLOCK, particle_source
 from ballistic.kernels.residues import Pool
 from ballistic.kernels.rules import stream
-from ballistic.kernels.rules.collision import DRAWS, draw
-from ballistic.kernels.rules.reference import evolve
+from ballistic.kernels.rules.collision import draw, product_labels
+from ballistic.kernels.rules.reference import Species, evolve
 from ballistic.kernels.rules.residues import Reducer
+from ballistic.kernels.rules.rule import BIRTH_BITS, DRAWS
 from ballistic.kernels.rules.sites import SITE_SHIFT, draw_sites, prepare
 from ballistic.kernels.stream import count_alive
 from ballistic.model import (
@@ -26,12 +27,14 @@ from ballistic.model import (
     Coalescence,
     Distribution,
     Mixture,
+    Reaction,
     Spacing,
+    Table,
     Variant,
     time_grid,
 )
 from ballistic.model.levels import PoolPlan, level_times
-from ballistic.model.support import check_variant, outcomes, with_births
+from ballistic.model.support import check_variant, mirror_of, outcomes, with_births
 from ballistic.model.variant import TRIPLE_RULES
 
 LATTICE = Spacing("lattice")
@@ -71,6 +74,55 @@ def test_the_twin_follows_the_rules(x, v, variant, drawn, lives):
     assert [(p.birth, None if p.death == np.inf else p.death) for p in particles] == lives
 
 
+def tabled(velocities, fractions, *reactions):
+    table = Table(len(velocities), tuple(Reaction(*one) for one in reactions))
+    return Distribution(velocities, fractions), POISSON, Variant(table=table)
+
+
+PASSING = tabled((-1.0, 1.0), (0.5, 0.5), (1, 0, (0, 1), 0.6))
+AUTOMATON = tabled((-1.0, 0.0, 1.0), (0.3, 0.4, 0.3), (2, 1, (0,), 1), (1, 0, (2,), 1))
+
+
+def test_the_twin_follows_a_table():
+    """R + S gives L, and S + L gives R: a mover turns back at every stationary."""
+    kinds = Species([1, 2, 1, 0], AUTOMATON[0].velocities)
+    particles, _ = evolve([0, 1, 2, 9], [0, 1, 0, -1], AUTOMATON[2], lambda i, j: 0.5, 99, kinds)
+    born = [(p.species, p.x + p.v * p.birth, p.birth, p.death) for p in particles[4:]]
+    assert born == [(0, 2, 1, 3), (2, 0, 3, 6)]
+
+
+@st.composite
+def tables(draw, mirrored=False):
+    """Any products, so most are faster or slower than both parents. Two come out half the time."""
+    choices = st.sampled_from([-1.0, -0.3, 0.0, 0.0, 0.3, 1.0, *([] if mirrored else [2.0])])
+    drawn = draw(st.lists(choices, min_size=1, max_size=3 if mirrored else 7))
+    # Mirror images are paired in the order drawn, and those at rest are their own.
+    species = [(v, k) for k, v in enumerate([1.0, *drawn])]
+    species = sorted({*species, *((-v + 0.0, k) for v, k in species[: 9 if mirrored else 1])})
+    velocities, count = tuple(v for v, _ in species), len(species)
+    image = [species.index((-v, k)) for v, k in species] if mirrored else range(count)
+    weights = np.array([draw(st.integers(0, 3)) ** 2 for _ in species], float)
+    weights[draw(st.integers(0, count - 1))] += 1
+    weights += weights[image]
+    apart = [(j, i) for i in range(count) for j in range(count) if velocities[i] > velocities[j]]
+    tame, reactions = draw(st.booleans()), {}
+    for right, left in apart:
+        near = [k for k, v in enumerate(velocities) if velocities[right] <= v <= velocities[left]]
+        near = near if tame else range(count)
+        options = [(k,) for k in near] + [pair for pair in apart if set(pair) <= set(near)]
+        outcomes = draw(st.lists(st.sampled_from(options), max_size=6, unique=True))
+        for products in outcomes:
+            chance = 1 / len(outcomes) / len(products) / (1 + mirrored)
+            reactions[left, right, products] = chance
+    for (left, right, products), chance in list(reactions.items()) if mirrored else ():
+        turned = image[right], image[left], tuple(image[k] for k in products[::-1])
+        reactions[turned] = reactions.get(turned, 0) + chance
+    listed = ((*key, chance) for key, chance in reactions.items())
+    distribution, _, variant = tabled(velocities, tuple(weights / weights.sum()), *listed)
+    # Gaps of 0, which the widest gamma law has, would leave the order of events to rounding.
+    return distribution, draw(st.sampled_from([POISSON, Spacing("uniform")])), variant
+
+
 @st.composite
 def models(draw, mirrored=False):
     def distribution(velocities):
@@ -82,17 +134,22 @@ def models(draw, mirrored=False):
         first = draw(st.integers(0, 8))
         return first / 8, draw(st.integers(0, 8 - first)) / 8
 
-    kind = draw(st.sampled_from(["coalescence", "clusters", "lattice"]))
+    kind = draw(
+        st.sampled_from(["coalescence", "clusters", "lattice", *([] if mirrored else ["both"])])
+    )
     few = [(-1, 0, 1), (-1, 1), (-0.75, 0, 0.75)]
     few += [] if mirrored else [(-1, 0, 2), (-0.3125, 0, 1.5), (0, 1), (-1, 0), (0,)]
-    if kind == "coalescence":
-        (a, b), (alpha, beta) = chances(), chances()
-        variant = coalescing(a=a, b=b, alpha=alpha, beta=beta)
-        model = distribution(draw(st.sampled_from(few))), draw(SPACINGS), variant
-    elif kind == "clusters":
-        many = [(-1, -0.5, 0, 0.5, 1), *([] if mirrored else [tuple(np.arange(-3, 8) / 7)])]
-        sizes = draw(st.lists(st.integers(0, 5), min_size=1, max_size=3, unique=True))
-        model = distribution(draw(st.sampled_from(few + many))), draw(SPACINGS), clustered(*sizes)
+    many = [(-1, -0.5, 0, 0.5, 1), (-1, -0.5, 0.5, 1)]
+    many += [] if mirrored else [tuple(np.arange(-3, 8) / 7), (1, 2)]
+    if kind != "lattice":
+        parts = {}
+        if kind != "clusters":
+            (a, b), (alpha, beta) = chances(), chances()
+            parts["coalescence"] = Coalescence(a=a, b=b, alpha=alpha, beta=beta)
+        if kind != "coalescence":
+            sizes = draw(st.lists(st.integers(0, 5), min_size=1, max_size=3, unique=True))
+            parts["clusters"] = clustered(*sizes).clusters
+        model = distribution(draw(st.sampled_from(few + many))), draw(SPACINGS), Variant(**parts)
     else:
         variant = Variant(triple=draw(st.sampled_from(TRIPLE_RULES)))
         model = distribution(draw(st.sampled_from(few))), LATTICE, variant
@@ -110,22 +167,28 @@ def blocks_of(distribution, spacing, variant, seed):
         yield sites.block.x.copy(), sites.block.species.copy(), sites.members.copy(), rule.key
 
 
-def run_twin(x, species, velocities, spacing, variant, key, t_max, first_label=0):
-    """Labels matter only without clusters, where a particle's index is that of its site."""
-
-    def drawn(i, j):
-        return draw(key, first_label + i << SITE_SHIFT, first_label + j << SITE_SHIFT) / DRAWS
-
+def run_twin(x, species, velocities, spacing, variant, key, t_max, labels):
     # Doubles are exact where every relative speed is a power of two, and much quicker.
     exact = spacing == LATTICE and any(velocity % 1 or velocity > 1 for velocity in velocities)
     number = Fraction if exact else float
-    v = np.array(velocities)[species]
-    return evolve([*map(number, x.tolist())], [*map(number, v.tolist())], variant, drawn, t_max)
+    lines = ([*map(number, one.tolist())] for one in (x, np.array(velocities)[species]))
+    kinds = Species(species.tolist(), velocities, partial(product_labels, key))
+    found = evolve(*lines, variant, lambda *two: draw(key, *two) / DRAWS, t_max, kinds, labels)
+    for particle in () if variant.table else found[0]:
+        particle.species = velocities.index(particle.v)
+    return found
 
 
-def outcome_name(met, survivor):
+def site_labels(members, first=0):
+    sites = enumerate(members.tolist(), first)
+    return [site << SITE_SHIFT | k << BIRTH_BITS for site, count in sites for k in range(count)]
+
+
+def outcome_name(met, leaving, variant):
+    if variant.table:
+        return variant.table.written(tuple(particle.species for particle in leaving))
     names = {None: "both_vanish", met[0]: "left_survives", met[-1]: "right_survives"}
-    name = names.get(survivor, "stationary_forms")
+    name = names.get(leaving[0] if leaving else None, "stationary_forms")
     return name if len(met) == 2 else f"triple_{name}".replace("both_vanish", "vanishes")
 
 
@@ -152,20 +215,21 @@ def check_stream(distribution, spacing, variant, blocks, t_max, seed):
     x, species, members, (key, *_) = map(np.array, zip(*drawn, strict=True))
     x[1:] += np.cumsum(x[:-1, -1])[:, None]
     end, (x, species) = x[blocks - 1, -1], (np.repeat(a, members.ravel()) for a in (x, species))
-    particles, collisions = run_twin(x, species, velocities, spacing, variant, key, t_max)
+    labels = site_labels(members.ravel())
+    particles, collisions = run_twin(x, species, velocities, spacing, variant, key, t_max, labels)
 
     def w(particle, time):
         return particle.x + (particle.v - type(particle.x)(velocities[-1])) * time
 
     expected, names = np.zeros_like(found.collisions), outcomes(spacing, variant)
-    for time, met, survivor in collisions:
+    for time, met, leaving in collisions:
         if 0 < w(met[0], time) <= end:
-            pair = velocities.index(met[0].v), velocities.index(met[-1].v)
+            pair = met[0].species, met[-1].species
             when = np.searchsorted(times, float(time), "right")
-            expected[(*pair, names.index(outcome_name(met, survivor)), when)] += 1
+            expected[(*pair, names.index(outcome_name(met, leaving, variant)), when)] += 1
     np.testing.assert_array_equal(found.collisions, expected)
 
-    rows = [(w(p, min(p.death, t_max)), velocities.index(p.v), p.birth, p.death) for p in particles]
+    rows = [(w(p, min(p.death, t_max)), p.species, p.birth, p.death) for p in particles]
     rows = np.array(sorted(row for row in rows if 0 < row[0] <= end), float).reshape(-1, 4)
     places, species, birth, death = rows.T
     living = (birth[:, None] < times) & (death[:, None] >= times)
@@ -185,9 +249,49 @@ def test_counts_collisions_and_survivors_are_the_twins(model, blocks, t_max, see
         check_stream(*model, blocks, t_max, seed)
 
 
+# Shrinking a table takes minutes.
+@settings(max_examples=40, phases=[Phase.generate])
+@given(tables(), st.sampled_from(time_grid(512)[::-1]), st.integers(0, 1000))
+def test_any_table_gives_the_twins_particles(model, t_max, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stream, "FIRST_CAPACITY", 16)
+        check_stream(*model, 1, t_max, seed)
+
+
+@pytest.mark.parametrize(
+    ("model", "says"),
+    [
+        (tabled((-1.0, 1.0), (0.5, 0.5), (1, 0, (0, 1), 1)), "over 1000 for each"),
+        # A ball between walls that close in.
+        (
+            tabled((-2.0, -1.0, 1.0, 2.0), (0.25,) * 4, (3, 1, (0, 1), 1), (2, 0, (2, 3), 1)),
+            "in a finite time",
+        ),
+    ],
+)
+def test_collisions_without_end_stop_with_that_reason(model, says):
+    seed = np.random.SeedSequence(1)
+    with pytest.raises(EndlessError, match=says):
+        stream.count_fates(*model, particles=1 << 20, t_max=2.0**17, seed=seed)
+
+
+def test_coalescence_as_a_table_has_the_same_collisions():
+    """Where nothing is left to chance, the same sites must have the same history."""
+    run = {"particles": 20 * BLOCK, "t_max": 1024.0, "seed": np.random.SeedSequence(2)}
+    own = stream.count_fates(three(0.2), POISSON, coalescing(b=1, alpha=1), **run)
+    reactions = (2, 0, (1,), 1), (2, 1, (2,), 1), (1, 0, (0,), 1)
+    table = stream.count_fates(*tabled((-1.0, 0.0, 1.0), (0.4, 0.2, 0.4), *reactions), **run)
+    np.testing.assert_array_equal(table.collisions.sum(axis=2), own.collisions.sum(axis=2))
+    np.testing.assert_array_equal(table.alive[:, -1], own.alive[:, -1])
+
+
 @pytest.mark.parametrize(
     "model",
     [
+        PASSING,
+        AUTOMATON,
+        # Movers pass the stationaries, so guards die.
+        tabled((-1.0, 0.0, 1.0), (0.1, 0.8, 0.1), (2, 1, (1, 2), 0.75), (1, 0, (0, 1), 0.75)),
         (three(0.24), POISSON, coalescing(a=0.2, b=0.1, alpha=0.3, beta=0.2)),
         (three(0), POISSON, coalescing(b=0.8, beta=0.7)),
         (three(0.9), POISSON, coalescing(a=0.5, alpha=0.5)),
@@ -201,6 +305,9 @@ def test_counts_collisions_and_survivors_are_the_twins(model, blocks, t_max, see
 )
 def test_long_streams_with_guards_and_growth_are_the_twins(model, monkeypatch):
     monkeypatch.setattr(stream, "FIRST_CAPACITY", 16)
+    if model[2].table:
+        monkeypatch.setattr(stream, "TABLE_DEPTH", 1)
+        monkeypatch.setattr(stream, "guard_depth", lambda cone: 4)
     check_stream(*model, 12, 8192.0, 3)
 
 
@@ -271,10 +378,10 @@ def check_residue(stage, pool, index, x, species, twin):
     grid, living = time * np.array([5, 6, 7, 8]) / 8, np.zeros((4, len(velocities)), int)
     for p in particles:
         if in_cone(p, time):
-            living[:, velocities.index(p.v)] += (p.birth < grid) & (p.death >= grid)
+            living[:, p.species] += (p.birth < grid) & (p.death >= grid)
     np.testing.assert_array_equal(pool.alive[index], living[-1])
     kept = [
-        (float(p.x), velocities.index(p.v))
+        (pytest.approx(float(p.x), abs=1e-8), p.species)
         for p in sorted(particles, key=lambda p: p.index)
         if (p is particles[p.index] or in_cone(p, p.birth))
         and not (p.death < time and in_cone(p, p.death))
@@ -283,13 +390,14 @@ def check_residue(stage, pool, index, x, species, twin):
     return living
 
 
-@settings(max_examples=12)
-@given(models(mirrored=True), st.integers(0, 1000))
+@settings(max_examples=20, phases=[Phase.generate])
+@given(models(mirrored=True) | tables(mirrored=True), st.integers(0, 1000))
 def test_residues_are_the_twins(model, seed):
     """Each level is held to the twin's run of the level before, with the same outcomes."""
     distribution, spacing, variant = model
     sequence, rng = np.random.SeedSequence(seed), np.random.default_rng(seed)
     time, last = level_times(distribution, 0)[0], len(distribution.velocities) - 1
+    mirror = np.array(mirror_of(distribution, variant))
     cascade = Cascade(
         distribution, spacing, plan=PoolPlan.free(2), time=time, seed=sequence, tally=True
     )
@@ -300,9 +408,9 @@ def test_residues_are_the_twins(model, seed):
     def empty():
         return Pool.empty(np.empty(1 << 18), np.empty(1 << 18, np.uint8), 2, last + 1)
 
-    def twin(first_label):
+    def twin(labels):
         run = {"spacing": spacing, "variant": variant, "key": reducer.rule.key, "t_max": stage.time}
-        return partial(run_twin, velocities=distribution.velocities, first_label=first_label, **run)
+        return partial(run_twin, velocities=distribution.velocities, labels=labels, **run)
 
     pool, drawn, living = empty(), np.empty((2, last + 1), np.int64), 0
     assert reducer.fill(stage, pool, drawn) == 2
@@ -310,7 +418,9 @@ def test_residues_are_the_twins(model, seed):
         assert drawn[index].tolist() == np.bincount(species, minlength=last + 1).tolist()
         assert pool.ends[index].tolist() == [0, x[-1] - x[0]]
         segment = np.repeat(x - x[0], members), np.repeat(species, members)
-        living += check_residue(stage, pool, index, *segment, twin(index * BLOCK))
+        living += check_residue(
+            stage, pool, index, *segment, twin(site_labels(members, index * BLOCK))
+        )
 
     for _ in range(3):
         np.testing.assert_array_equal(np.cumsum(stage.lifetimes[:0:-1], axis=0)[::-1], living)
@@ -321,11 +431,12 @@ def test_residues_are_the_twins(model, seed):
         laid = []
         for k in range(2):
             (x, species), ends, fringes = stored(old, k), old.ends[k], old.fringes[k]
-            flipped = -x[::-1], last - species[::-1], -ends[::-1], fringes[::-1]
+            flipped = -x[::-1], mirror[species[::-1]], -ends[::-1], fringes[::-1]
             laid.append(flipped if mirrored[k] else (x, species, ends, fringes))
         for index, (left, right) in enumerate([laid, laid[::-1]]):
             x = np.append(left[0] - left[2][1], right[0] - right[2][0] + gaps[index])
             species, far = np.append(left[1], right[1]), (left[3][0], right[3][1])
-            living += check_residue(stage, pool, index, x, species, twin(label - far[0]))
+            labels = site_labels(np.ones(len(x), int), label - int(far[0]))
+            living += check_residue(stage, pool, index, x, species, twin(labels))
             label += len(x) - int(sum(far))
     np.testing.assert_array_equal(np.cumsum(stage.lifetimes[:0:-1], axis=0)[::-1], living)

@@ -116,7 +116,26 @@ RULES = st.one_of(
     group({"spacing": pick("lattice", "lattice", ["lattice", "poisson"])}, triple=swept(TRIPLES)),
     group(spacing=swept(GAPS)),
 )
-DISCRETE = merged(MIXTURES, RULES)
+
+
+@st.composite
+def tables(draw):
+    """Two products come out half the time at most, so that the collisions end."""
+    names = draw(st.lists(pick("L", "S", "R", "$x^$", "_a+", "<b>/", "1"), min_size=1, unique=True))
+    species = {name: draw(pick(-1, 1, 0, 0.5, 2)) for name in names}
+    weights = {name: draw(pick(1, 3, 1e-4, 0)) + (name == names[0]) for name in names}
+    pairs = [f"{a} + {b}" for a in names for b in names if species[a] > species[b]]
+    outcomes = st.dictionaries(pick(*names, *pairs), pick("q / 4", 0.25, 0), min_size=1, max_size=2)
+    reactions = {pair: draw(outcomes) for pair in pairs if draw(st.booleans())}
+    return {
+        "species": species,
+        "fractions": {name: weight / sum(weights.values()) for name, weight in weights.items()},
+        "reactions": reactions,
+        **({"parameters": {"q": draw(swept(SHARES))}} if "q /" in str(reactions) else {}),
+    }
+
+
+DISCRETE = st.integers(0, 3).flatmap(lambda k: tables() if k == 3 else merged(MIXTURES, RULES))
 CONTINUOUS = group({"velocity_law": swept(LAWS)}, spacing=GAPS | pick("lattice"))
 MODELS = st.integers(0, 7).flatmap(lambda k: CONTINUOUS if k == 7 else DISCRETE)
 PARTICLES = pick(1, 3e6)

@@ -86,8 +86,7 @@ def test_a_chance_is_varied_within_the_room_that_the_other_leaves(name):
         ({"coalescence": {"a": 0.6, "b": [0.5, 0.6]}}, "a + b is at least 1.1"),
         ({"coalescence": {"alpha": 1.5}}, "coalescence.alpha is 1.5: give at most 1"),
         ({"coalescence": {"alhpa": 0.5}}, "did you mean 'alpha'?"),
-        ({"coalescence": {"a": 0.1}, "p1": 0.2, "epsilon": 0.5}, "coalescence is defined for"),
-        ({"coalescence": {"a": 0.1}, "mean_field": True}, "rules out mean field"),
+        ({"p0": 0.2, "clusters": {"sizes": [2]}, "mean_field": True}, "rules out mean field"),
         ({"p0": 0.2, "coalescence": {"a": [0, 0.1]}, **LATTICE}, "cannot be combined"),
         ({"p0": 0.2, "clusters": {"sizes": [1, 2], "weights": [1]}}, "one weight per size"),
         ({"p0": 0.2, "clusters": {"sizes": [1.5]}}, "whole number"),
@@ -116,11 +115,14 @@ def test_a_chance_is_varied_within_the_room_that_the_other_leaves(name):
         ({**SEARCH, "vary": "v_plus", "p0": 0.2, "p_plus": 0.4, **LATTICE}, "ties"),
         ({**SEARCH, "tolerance": [1e-3, 1e-2]}, "tolerance lists 2"),
         ({"kind": "collapse", "spacing": ["poisson", "uniform"]}, "spacing is a list"),
-        ({"kind": "collapse", "p_plus": 0.4}, "p_plus is set, but this kind"),
+        (
+            {"kind": "collapse", "p_plus": 0.4, "p0": [0.1, 0.2, 0.3, 0.4]},
+            "without mirror symmetry",
+        ),
         ({"kind": "fractal", "coalescence": {"a": [0.1, 0.2]}}, "coalescence_a is a list"),
         ({"kind": "phase-diagram", "p0": 0.2}, "p0 is set, but without a `plane`"),
-        ({"kind": "impurity", "coalescence": {"a": 0.1}}, "it belongs to kind"),
-        ({"kind": "mean-field", "clusters": {"sizes": [2]}}, "it belongs to kind"),
+        ({"kind": "impurity", "coalescence": {"a": 0.1}}, "rest on the triangles"),
+        ({"kind": "mean-field", "clusters": {"sizes": [2]}}, "rate equations ignore where"),
     ],
 )
 def test_what_cannot_run_is_refused_by_name(settings, says):

@@ -82,7 +82,8 @@ def neighbour_shares(counts: xr.Dataset, model: Model) -> Rows:
         gaps = counts["gaps"].sum("distance").transpose("replica", *PAIR).to_numpy()
         # Nothing is known of a neighbour beyond the last bin.
         unknown = 1 - gaps.sum() / max(survivors.sum(), 1)
-        for name, chosen in (("alike", np.eye(len(bins))), ("closing", np.tri(len(bins), k=-1))):
+        v = np.array(bins)[:, 0]
+        for name, chosen in (("alike", np.eye(len(bins))), ("closing", v[:, None] > v)):
             share = measured_ratio((gaps * chosen).sum(axis=(1, 2)), gaps.sum(axis=(1, 2)))
             rows.append((f"{name}_neighbours", share.widened(unknown), {}))
     return rows

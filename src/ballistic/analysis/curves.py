@@ -29,10 +29,9 @@ def replica_curves(counts: xr.Dataset, mixture: Mixture) -> xr.Dataset:
     particles = counts.attrs["particles_per_replica"]
     alive = counts.variables["alive"].transpose("replica", "velocity", "time").values
     concentration = np.zeros((alive.shape[0], len(mixture.species), alive.shape[2]))
-    velocities = mixture.distribution.velocities
-    if alive.shape[1] > len(velocities):  # stationaries that are only born
-        velocities = tuple(counts["velocity"].to_numpy().tolist())
-    present = [mixture.velocities.index(v) for v in velocities]
+    present = list(mixture.indices)
+    if alive.shape[1] > len(present):  # stationaries that are only born
+        present = [mixture.velocities.index(v) for v in counts["velocity"].to_numpy().tolist()]
     concentration[:, present] = alive / particles
     return describe(
         xr.Dataset(

@@ -22,6 +22,8 @@ Variables = Mapping[str, xr.DataArray | tuple[xr.DataArray, xr.DataArray]]
 
 def species_names(model: Model) -> list[str]:
     """Name each of `velocity_bins`: as its species, or after the velocities that it spans."""
+    if model.variant.table:
+        return list(model.names)
 
     def name(low: float, high: float) -> str:
         if low == high:

@@ -1,6 +1,7 @@
 """Single histories to look at, and the distribution of collision partners."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from ballistic.analysis.fitting.resampling import resample
 from ballistic.analysis.fitting.result import Measured, scalars, series
 from ballistic.model import PLAIN, POISSON, Mixture, Spacing, Variant, whole_number
+from ballistic.model.mixture import NamedMixture
 from ballistic.model.support import check_variant, has_rule
 from ballistic.model.window import MAX_PARTICLES, light_cone
 from ballistic.theory import partner_probability
@@ -38,8 +40,11 @@ def world_lines(
     xarray.Dataset
         On `particle`, from left to right: `position` at t = 0, `velocity`, and the times at which
         its line starts and ends. `birth` is 0 unless it formed in a collision, and `lifetime` is
-        infinite if it is alive at `t_max`. The members of a cluster share one position.
+        infinite if it is alive at `t_max`. The members of a cluster share one position. With a
+        table there is also `species`, and a product's `position` is where its line would have been.
     """
+    if isinstance(mixture, NamedMixture):
+        variant = replace(variant, table=mixture.table)
     distribution, law = mixture.distribution, variant.velocity_law
     check_variant(distribution, spacing, variant)
     check_number("length", length, 0, math.inf)
@@ -53,29 +58,45 @@ def world_lines(
     if law:
         v = draw_velocities(law, rng, len(x))
     else:
-        v = rng.choice(distribution.velocities, size=len(x), p=distribution.fractions)
+        kinds = rng.choice(len(distribution.velocities), size=len(x), p=distribution.fractions)
+        v = np.array(distribution.velocities)[kinds]
     if has_rule(spacing, variant):
-        x, v, birth, lifetime = _evolve(x[x <= stop], v[x <= stop], variant, t_max, rng)
+        sites = x[x <= stop], kinds[x <= stop], distribution.velocities
+        x, v, birth, lifetime, kinds = _evolve(*sites, variant, t_max, rng)
     else:
         birth, lifetime = np.zeros(len(x)), _fates(x, v)[1]
-    end = x + v * np.minimum(lifetime, t_max)
-    seen = (np.maximum(x, end) >= 0) & (np.minimum(x, end) <= length)
+    first, last = x + v * birth, x + v * np.minimum(lifetime, t_max)
+    seen = (np.maximum(first, last) >= 0) & (np.minimum(first, last) <= length)
     lifetime[lifetime > t_max] = np.inf
     history = _history(position=x, velocity=v, birth=birth, lifetime=lifetime)
+    if variant.table:
+        history["species"] = "particle", np.array(mixture.species, dtype=object)[kinds.astype(int)]
     return history.isel(particle=seen)
 
 
 def _evolve(
-    x: Floats, v: Floats, variant: Variant, t_max: float, rng: np.random.Generator
+    x: Floats,
+    kinds: NDArray[np.int64],
+    velocities: tuple[float, ...],
+    variant: Variant,
+    t_max: float,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Return the position, velocity, birth and death of all that sites give rise to."""
-    from ballistic.kernels.rules.reference import evolve
+    """Return the position, velocity, birth, death and species of all that sites give rise to."""
+    from ballistic.kernels.rules.reference import Species, evolve
 
-    clusters = variant.clusters
-    members = np.where(v == 0, rng.choice(clusters.sizes, len(x), p=clusters.weights), 1)
-    start = np.repeat([x, v], members, axis=1).tolist()
-    particles, _ = evolve(start[0], start[1], variant, lambda left, right: rng.random(), t_max)
-    return np.array(sorted((p.x, p.v, p.birth, p.death) for p in particles)).reshape(-1, 4).T
+    clusters, speeds = variant.clusters, np.array(velocities)
+    members = np.where(
+        speeds[kinds] == 0, rng.choice(clusters.sizes, len(x), p=clusters.weights), 1
+    )
+    x, kinds = np.repeat(x, members), np.repeat(kinds, members)
+    lines, species = (x.tolist(), speeds[kinds].tolist()), Species(kinds.tolist(), velocities)
+    particles, _ = evolve(*lines, variant, lambda left, right: rng.random(), t_max, species)
+    return (
+        np.array(sorted((p.x, p.v, p.birth, p.death, p.species) for p in particles))
+        .reshape(-1, 5)
+        .T
+    )
 
 
 def interface(particles: int, *, seed: int) -> xr.Dataset:

@@ -8,7 +8,7 @@ from typing import Any
 from ballistic.compute.amounts import spell_size
 from ballistic.sampling.observed import FUNCTION, LABEL
 from ballistic.store.catalog import Row
-from ballistic.store.labels import PARAMETERS
+from ballistic.store.labels import OWN_SPECIES, PARAMETERS, table_numbers
 from ballistic.surroundings.terminal import columned, printable
 
 # Beyond this, the models that have the same parameters share a line. A search leaves hundreds.
@@ -90,13 +90,15 @@ def _how_much(group: Sequence[Row]) -> dict[str, str]:
 
 def _numbers(row: Row) -> dict[str, Any]:
     """Return the numbers that tell a model from others, by name."""
-    if row["variant"] == "velocity_law":
-        numbers = {}
+    numbers: dict[str, Any]
+    if row["variant"] in OWN_SPECIES:
+        numbers = table_numbers(row)
     elif row["p0"] is None:
         numbers = {name: tuple(row[name]) for name in ("velocities", "fractions")}
     else:
         numbers = {name: row[name] for name in PARAMETERS if row[name]} or {"p0": row["p0"]}
-    options = {k: one for k, one in row["options"].items() if not k.startswith((FUNCTION, LABEL))}
+    named = FUNCTION, LABEL, "table_"
+    options = {k: one for k, one in row["options"].items() if not k.startswith(named)}
     return numbers | ({"shape": row["shape"]} if row["shape"] else {}) | options
 
 

@@ -11,15 +11,15 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from ballistic.compute.machine import Machine
+from ballistic.config.matrix import matrix_text
 from ballistic.config.messages import models_in
 from ballistic.config.model import Config
 from ballistic.config.schema import config_schema, machine_schema
 from ballistic.studies import Study, study_class, study_kinds
-from ballistic.studies.grid import ModelGrid
 from ballistic.studies.model_groups import SpacingSettings
 from ballistic.studies.model_settings import ModelSettings
 
-PAGE = "docs/settings.md"
+PAGES = ("docs/settings.md", "docs/variants.md")
 _GENERATED = re.compile(r"(<!-- make schema: (\w+) -->\n).*?(<!-- end -->)", flags=re.DOTALL)
 
 
@@ -30,12 +30,17 @@ def generated_files(root: Path) -> dict[Path, str]:
         "model": _table(ModelSettings),
         "kinds": "\n".join(_kind_section(kind) for kind in study_kinds()),
         "machine": _table(Machine),
+        "matrix": matrix_text(),
     }
-    page = (root / PAGE).read_text(encoding="utf-8")
+
+    def filled(page: str) -> str:
+        text = (root / page).read_text(encoding="utf-8")
+        return _GENERATED.sub(lambda found: found[1] + sections[found[2]] + found[3], text)
+
     return {
         root / "config/config.schema.json": _json(config_schema()),
         root / "config/machine.schema.json": _json(machine_schema()),
-        root / PAGE: _GENERATED.sub(lambda found: found[1] + sections[found[2]] + found[3], page),
+        **{root / page: filled(page) for page in PAGES},
     }
 
 
@@ -47,15 +52,13 @@ def _kind_section(kind: str) -> str:
     model = study_class(kind)
     summary = " ".join(inspect.cleandoc(model.__doc__ or "").partition("\n\n")[0].split())
     known = set(Study.model_fields)
-    if issubclass(model, ModelGrid):
-        base = ModelSettings if issubclass(model, ModelSettings) else ModelGrid
-        taken = [name for name in base.model_fields if name not in model.unused]
-        others = [f"`{name}`" for name in ModelSettings.model_fields if name not in taken]
+    if issubclass(model, ModelSettings):
+        others = [f"`{name}`" for name in ModelSettings.model_fields if name in model.unused]
         summary += " It takes these settings, and those of [the model](#the-model)"
         summary += f" but {', '.join(others)}." if others else "."
         known |= set(model.unused) | {
             name
-            for name, field in base.model_fields.items()
+            for name, field in ModelSettings.model_fields.items()
             if _row(name, field) == _row(name, model.model_fields[name])
         }
     return f"### `{kind}`\n\n{summary}\n\n{_table(model, skip=known)}"

@@ -5,6 +5,7 @@ from ballistic.model.distribution import MAX_VELOCITIES, Distribution
 from ballistic.model.mixture import SYMMETRIC_SPECIES, Mixture
 from ballistic.model.point import Point
 from ballistic.model.spacing import POISSON, Spacing
+from ballistic.model.table import Reaction, Table
 from ballistic.model.times import MAX_CASCADE_TIME, MAX_TIME, MIN_TIME, last_grid_time, time_grid
 from ballistic.model.variant import PLAIN, Clusters, Coalescence, Variant, VelocityLaw
 
@@ -21,7 +22,9 @@ __all__ = [
     "Distribution",
     "Mixture",
     "Point",
+    "Reaction",
     "Spacing",
+    "Table",
     "Variant",
     "VelocityLaw",
     "canonical",

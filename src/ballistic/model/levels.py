@@ -6,6 +6,7 @@ from typing import Self
 
 from ballistic.errors import InputError
 from ballistic.model.distribution import Distribution
+from ballistic.model.support import has_species, mirror_of
 from ballistic.model.times import MAX_CASCADE_TIME
 from ballistic.model.variant import PLAIN, Variant
 
@@ -80,26 +81,24 @@ def check_cascade(
     distribution: Distribution, t_max: float, variant: Variant = PLAIN, *, steered: bool = False
 ) -> None:
     """Raise `InputError`, with the reason, unless a cascade can follow a model up to `t_max`."""
-    if variant.velocity_law:
+    if not has_species(variant):
         raise InputError(
             "the cascade cannot serve a velocity_law, since its pool would keep only a few of the "
             "velocities; use the stream"
         )
-    if len(distribution.velocities) == 1:
+    if not distribution.span:
         raise InputError(
             "with one velocity nothing collides, so there is no cascade; use the stream"
         )
-    if not (steered or distribution.is_mirror_symmetric):
+    if not (steered or mirror_of(distribution, variant)):
+        velocities, fractions = list(distribution.velocities), list(distribution.fractions)
+        fault = f"the velocities {velocities} have the fractions {fractions}"
+        if distribution.is_mirror_symmetric:
+            fault = "its reactions are not" if variant.table else "its stationaries are off centre"
         raise InputError(
-            f"a cascade that is not steered needs a mirror-symmetric model, but the velocities "
-            f"{list(distribution.velocities)} have the fractions {list(distribution.fractions)}; "
+            f"a cascade that is not steered needs a mirror-symmetric model, but {fault}; "
             "without that symmetry a chance excess of one direction grows as fast as the cascade "
             "saves work, so use the stream"
-        )
-    if variant.coalescence.b and distribution.centred_velocities != distribution.velocities:
-        raise InputError(
-            f"where stationaries form, the cascade needs outermost velocities that are opposite, "
-            f"but they are {list(distribution.velocities)}; use the stream"
         )
     longest = MAX_CASCADE_TIME / max(distribution.span / 2, 1)
     if t_max > longest:

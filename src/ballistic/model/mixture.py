@@ -9,6 +9,7 @@ from ballistic.errors import InputError
 from ballistic.model.canonical import canonical
 from ballistic.model.distribution import Distribution, canonical_velocities
 from ballistic.model.noise import fraction_without_noise
+from ballistic.model.table import Table, table_mirror
 
 SYMMETRIC_SPECIES = ("fast_left", "slow_left", "stationary", "slow_right", "fast_right")
 ASYMMETRIC_SPECIES = ("fast_left", "stationary", "fast_right")
@@ -90,6 +91,34 @@ class Mixture:
         """Name species after `velocities`, which include the distribution's, exactly as given."""
         ascending = tuple(sorted(velocities))
         return cls(tuple(f"v={v:.12g}" for v in ascending), ascending, distribution)
+
+
+@dataclass(frozen=True, slots=True)
+class NamedMixture(Mixture):
+    """The species of a table. The distribution has them all, and may repeat a velocity."""
+
+    table: Table
+
+    @classmethod
+    def of(cls, distribution: Distribution, table: Table) -> Self:
+        return cls(table.names, distribution.velocities, distribution, table)
+
+    @property
+    def fractions(self) -> tuple[float, ...]:
+        return self.distribution.fractions
+
+    @property
+    def indices(self) -> tuple[int, ...]:
+        return tuple(range(len(self.species)))
+
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """Join mirror images, from the slowest pair on, under a name such as ``L+R``."""
+        occurring = sorted(self.table.occurring(self.distribution))
+        members: list[tuple[int, ...]] = [(k,) for k in occurring]
+        if mirror := table_mirror(self.distribution, self.table):
+            members = [tuple({mirror[k]: 0, k: 0}) for k in occurring if mirror[k] <= k]
+        named = [tuple(self.species[k] for k in some) for some in members]
+        return {"+".join(names): names for names in named}
 
 
 def check_epsilon(epsilon: float) -> float:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -23,6 +23,8 @@ class Point:
     t_max: float
     seed: int
     options: tuple[tuple[str, float], ...] = ()
+    #: What a table's species are called, for a batch's provenance. They are no part of the record.
+    names: tuple[str, ...] = field(default=(), compare=False)
 
     @cached_property
     def id(self) -> str:
@@ -30,9 +32,9 @@ class Point:
         text = json.dumps(self.to_record(), sort_keys=True, separators=(",", ":"))
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
-    @property
+    @cached_property
     def variant(self) -> Variant:
-        return Variant.from_options(dict(self.options)) if self.options else PLAIN
+        return Variant.from_options(dict(self.options), self.names) if self.options else PLAIN
 
     def to_record(self) -> dict[str, Any]:
         """Return the point as plain JSON data."""

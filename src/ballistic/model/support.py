@@ -1,14 +1,17 @@
 """What a model supports: which of its parts go together, and what can be asked of it."""
 
-from itertools import combinations
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
 
 from ballistic.errors import InputError
-from ballistic.model.distribution import Distribution
+from ballistic.model.distribution import MAX_VELOCITIES, Distribution
 from ballistic.model.spacing import Spacing
+from ballistic.model.table import Reaction, table_mirror
 from ballistic.model.variant import PLAIN, TRIPLE_RULES, Variant
 
 #: The departures that the kernel for general collision rules serves.
-RULES = ("coalescence", "clusters", "spacing: lattice")
+RULES = ("reactions", "coalescence", "clusters", "spacing: lattice")
+LEFT_SURVIVES, RIGHT_SURVIVES, STATIONARY_FORMS = 1, 2, 3
 # For such velocities, two collision times on a lattice are equal as doubles only if they tie.
 LATTICE_STEP = 1 / 16
 LATTICE_SPEED = 16
@@ -18,6 +21,10 @@ OBSTACLES = {
         "outcomes are decided by the species that meet, and a density of velocities has no "
         "species; give up to 256 `velocities` in its place"
     ),
+    (
+        "velocity_law",
+        "reactions",
+    ): "a species has one velocity, so a density of them has no species",
     ("velocity_law", "clusters"): (
         "clusters are made of stationaries, and in a density of velocities nobody is at rest"
     ),
@@ -28,14 +35,21 @@ OBSTACLES = {
         "there is one rate equation for each species, and a density of velocities has no species; "
         "give up to 256 `velocities` in its place"
     ),
-    ("coalescence", "clusters"): (
-        "a mover that flies on would meet all of a cluster at one instant, which has no rule"
+    ("reactions", "coalescence"): (
+        "both say what comes out of a collision; write the coalescence into the table"
+    ),
+    ("reactions", "clusters"): (
+        "products would meet within a cluster at one instant, in no defined order; make each size "
+        "a species, as in `R + S2: S1`"
+    ),
+    ("reactions", "spacing: lattice"): (
+        "with unit gaps three particles meet at once, and a table has only pairs; "
+        "{law: gamma, shape: 1e6} gives gaps of nearly 1 without such ties"
     ),
     ("coalescence", "spacing: lattice"): (
         "with unit gaps three particles meet at once, and the chances are those of two; "
         "{law: gamma, shape: 1e6} gives gaps of nearly 1 without such ties"
     ),
-    ("coalescence", "mean field"): "the rate equations are those of annihilation alone",
     ("clusters", "spacing: lattice"): (
         "with unit gaps two movers reach a cluster at once, and `triple` is a rule for one "
         "stationary; {law: gamma, shape: 1e6} gives gaps of nearly 1 without such ties"
@@ -58,6 +72,7 @@ def departures(spacing: Spacing, variant: Variant) -> tuple[str, ...]:
     """
     present = {
         "velocity_law": variant.velocity_law is not None,
+        "reactions": variant.table is not None,
         "coalescence": variant.coalescence != PLAIN.coalescence,
         "clusters": variant.clusters != PLAIN.clusters,
         # Continuous velocities never tie, so to them this is a law of gaps like any other.
@@ -89,6 +104,8 @@ def mirror_of(distribution: Distribution, variant: Variant) -> tuple[int, ...] |
     >>> mirror_of(Distribution.of([0, 1, 2], [0.4, 0.2, 0.4]), PLAIN)
     (2, 1, 0)
     """
+    if variant.table:
+        return table_mirror(distribution, variant.table)
     # These single out the frame in which stationaries rest.
     rest_matters = variant.coalescence != PLAIN.coalescence or variant.clusters != PLAIN.clusters
     if distribution.is_symmetric_about_rest if rest_matters else distribution.is_mirror_symmetric:
@@ -108,6 +125,8 @@ def outcomes(spacing: Spacing, variant: Variant) -> tuple[str, ...]:
 
     In a triple, left and right are the outer two, and the middle one always vanishes.
     """
+    if table := variant.table:
+        return tuple(map(table.written, table.outcomes))
     if "coalescence" in departures(spacing, variant):
         return ("both_vanish", "left_survives", "right_survives", "stationary_forms")
     if variant.triple:
@@ -115,36 +134,66 @@ def outcomes(spacing: Spacing, variant: Variant) -> tuple[str, ...]:
     return ("both_vanish",)
 
 
+def has_triples(velocities: Sequence[float], variant: Variant) -> bool:
+    """Tell whether three particles can meet at once."""
+    return variant.triple is not None and len(set(velocities)) == 3
+
+
+def coalescence_chances(
+    velocities: Sequence[float], variant: Variant
+) -> Iterator[tuple[int, int, int, int, float]]:
+    """Yield the left and right species, an outcome, the species that it leaves, and its chance."""
+    rule = variant.coalescence
+    species = enumerate(velocities) if rule != PLAIN.coalescence else ()
+    for (left, fast), (right, slow) in product(species, repeat=2):
+        if fast <= slow:
+            continue
+        stay = [rule.beta if v == 0 else rule.alpha for v in (fast, slow)]
+        stay = [rule.a / 2] * 2 if fast and slow else stay
+        yield left, right, LEFT_SURVIVES, left, stay[0]
+        yield left, right, RIGHT_SURVIVES, right, stay[1]
+        if fast and slow and rule.b:
+            yield left, right, STATIONARY_FORMS, velocities.index(0), rule.b
+
+
+def reactions_of(distribution: Distribution, variant: Variant) -> tuple[Reaction, ...]:
+    """Return what can come out of the collision of two, whether by a table or by coalescence."""
+    if variant.table:
+        return variant.table.reactions
+    found = coalescence_chances(distribution.velocities, variant)
+    return tuple(
+        Reaction(left, right, (k,), chance) for left, right, _, k, chance in found if chance
+    )
+
+
 def with_births(distribution: Distribution, variant: Variant) -> Distribution:
     """Return the distribution with velocity 0, at fraction 0, if stationaries are only born."""
     velocities, fractions = distribution.velocities, distribution.fractions
-    if variant.coalescence.b and len(velocities) == 2 and velocities[0] < 0 < velocities[1]:
-        return Distribution((velocities[0], 0.0, velocities[1]), (fractions[0], 0.0, fractions[1]))
-    return distribution
+    if not variant.coalescence.b or len(velocities) < 2 or 0 in velocities:
+        return distribution
+    k = sum(velocity < 0 for velocity in velocities)
+    return Distribution(
+        (*velocities[:k], 0.0, *velocities[k:]), (*fractions[:k], 0.0, *fractions[k:])
+    )
 
 
 def check_variant(distribution: Distribution, spacing: Spacing, variant: Variant) -> None:
     """Raise `InputError`, with the reason, unless the parts of a model go together."""
-    names, velocities = departures(spacing, variant), list(distribution.velocities)
-    for one, other in combinations(names, 2):
+    names = departures(spacing, variant)
+    velocities = sorted(set(with_births(distribution, variant).velocities))
+    # Particles of two velocities never tie.
+    clashing = [name for name in names if name != "spacing: lattice" or len(velocities) > 2]
+    for one, other in combinations(clashing, 2):
         if reason := OBSTACLES.get((one, other)):
             raise InputError(f"{one} cannot be combined with {other}: {reason}")
+    if len(velocities) > MAX_VELOCITIES:
+        raise InputError(
+            f"with the stationaries that form, there are over {MAX_VELOCITIES} velocities"
+        )
     if variant.triple and "spacing: lattice" not in names:
         raise InputError(
             "triple is set, but three particles meet at once only with spacing: lattice and "
             "without a velocity_law; remove triple"
-        )
-    one_each_way = max(sum(v < 0 for v in velocities), sum(v > 0 for v in velocities)) <= 1
-    if "coalescence" in names and not one_each_way:
-        raise InputError(
-            f"coalescence is defined for left-movers, stationaries and right-movers, but the "
-            f"velocities are {velocities}; keep one on each side of 0"
-        )
-    # A sweep of three velocities may start from p0 = 0.
-    if "clusters" in names and 0 not in velocities and not one_each_way:
-        raise InputError(
-            f"clusters are made of stationaries, but the velocities are {velocities}; "
-            "add some at rest, or remove clusters"
         )
     if "spacing: lattice" in names and len(velocities) > 2:
         _check_triples(velocities, variant)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 from ballistic.errors import InputError
@@ -10,6 +10,7 @@ from ballistic.model.canonical import canonical, whole_number
 from ballistic.model.choices import choose
 from ballistic.model.distribution import FRACTION_DECIMALS
 from ballistic.model.noise import fraction_without_noise
+from ballistic.model.table import Table
 
 TRIPLE_RULES = ("all-vanish", "one-survives")
 VELOCITY_LAWS = ("uniform", "gaussian", "power")
@@ -32,13 +33,13 @@ class Coalescence:
     beta: float = 0.0
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            chance = getattr(self, field.name)
+        for one in fields(self):
+            chance = getattr(self, one.name)
             # Only where it would be refused: a stored point keeps even a chance of 1e-16.
             chance = chance if 0 <= chance <= 1 else fraction_without_noise(chance)
             if not 0 <= chance <= 1:
-                raise InputError(f"{field.name} is {chance:g}; give a probability from 0 to 1")
-            object.__setattr__(self, field.name, canonical(chance))
+                raise InputError(f"{one.name} is {chance:g}; give a probability from 0 to 1")
+            object.__setattr__(self, one.name, canonical(chance))
         for names, total in (("a + b", self.a + self.b), ("alpha + beta", self.alpha + self.beta)):
             if canonical(total) > 1:
                 raise InputError(f"{names} is {total:g}; lower it to 1 or less")
@@ -118,6 +119,8 @@ class Variant:
     #: What happens when three particles meet at once, as they do with unit gaps.
     triple: str | None = None
     velocity_law: VelocityLaw | None = None
+    # Left out of the text of a variant, which programs may have kept.
+    table: Table | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.triple is not None:
@@ -138,11 +141,14 @@ class Variant:
             options[f"triple_{self.triple}"] = 1.0
         if law := self.velocity_law:
             options[f"velocity_{law.law}"] = 1.0 if law.mu is None else law.mu
-        return options
+        return options | (self.table.options() if self.table else {})
 
     @classmethod
-    def from_options(cls, options: Mapping[str, float]) -> Self:
-        """Invert `options`, passing over those that belong to an observable."""
+    def from_options(cls, options: Mapping[str, float], names: tuple[str, ...] = ()) -> Self:
+        """Invert `options`, passing over those that belong to an observable.
+
+        `names` are those of a table's species.
+        """
 
         def part(prefix: str) -> dict[str, float]:
             return {k.removeprefix(prefix): v for k, v in options.items() if k.startswith(prefix)}
@@ -154,6 +160,7 @@ class Variant:
             clusters=Clusters(tuple(map(int, shares)), tuple(shares.values())),
             triple=next(iter(part("triple_")), None),
             velocity_law=next(iter(laws), None),
+            table=Table.from_options(options, names),
         )
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ballistic.analysis.pairs import species_names
 from ballistic.report.layout import spread
-from ballistic.report.species import SUBSCRIPTS, pick_panels, title
+from ballistic.report.species import SUBSCRIPTS, pick_panels, title, upright
 from ballistic.report.style import PALETTE, band, panels
 from ballistic.sampling import Model
 from ballistic.sampling.pairs import velocity_bins
@@ -20,7 +20,7 @@ from ballistic.studies.model_settings import ModelSettings
 
 MOST_ROWS = 6
 PAIR_NOTE = (
-    f" A pair is named by the velocities on the left and on the right. At most {len(PALETTE)} "
+    f" A pair is named by the species on the left and on the right. At most {len(PALETTE)} "
     "pairs are drawn, and of two mirror images that are equal by symmetry only one."
 )
 
@@ -64,7 +64,7 @@ def main_pairs(
     """Return the data and the line style of the pairs with most `weight`, one of mirror images."""
     names, distribution = species_names(model), model.distribution
     bins, last = velocity_bins(distribution, model.variant), len(names) - 1
-    mirrored = distribution.is_mirror_symmetric
+    mirrored = model.mirror == tuple(reversed(range(len(distribution.velocities))))
     mirrored &= bins == [(-high, -low) for low, high in reversed(bins)]
     weights = weight.sel(left=names, right=names).transpose("left", "right").to_numpy()
     pairs = [
@@ -74,6 +74,7 @@ def main_pairs(
     ]
     heaviest = sorted(pairs, key=lambda pair: -weights[pair])[: len(PALETTE)]
     signs = [_sign(name, *ends) for name, ends in zip(names, bins, strict=True)]
+    signs = [*map(upright, names)] if model.variant.table else signs
     chosen = [pair for pair in pairs if pair in heaviest]
     return [
         (

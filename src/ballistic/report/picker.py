@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ballistic.analysis.fitting.status import OK
 from ballistic.report.layout import Layout
 from ballistic.report.numbers import SYMBOLS, cell, headline, short_labels, with_error
-from ballistic.report.style import PALETTE, SPECIES_COLOURS, group_colours
+from ballistic.report.species import colours_in, groups_and_winners
+from ballistic.report.style import PALETTE, SPECIES_COLOURS
 from ballistic.studies import Study, StudyResult
 from ballistic.studies.grid import SHARES, ModelGrid
 
@@ -41,6 +42,7 @@ def picker_data(study: Study, result: StudyResult, budget: int) -> dict[str, Any
     curves = result.datasets["curves"].sortby(axes)
     occurs = (curves["concentration"] > 0).any([*axes, "time"]).to_numpy()
     curves = curves.isel(species=occurs)
+    colours = colours_in(study, []) if getattr(study, "table", None) else SPECIES_COLOURS
     shown = _thin(curves, axes, budget // CHARACTERS_PER_VALUE)
     values = shown["concentration"].transpose(*axes, *CURVE_DIMS)
     errors = shown.get("concentration_error", values * 0).transpose(*values.dims)
@@ -57,14 +59,14 @@ def picker_data(study: Study, result: StudyResult, budget: int) -> dict[str, Any
             for axis in axes
         ],
         "species": [
-            {"name": name, "colour": SPECIES_COLOURS.get(name, PALETTE[index % len(PALETTE)])}
+            {"name": name, "colour": colours.get(name, PALETTE[index % len(PALETTE)])}
             for index, name in enumerate(_labels(shown["species"]))
         ],
         "times": shown["time"].to_numpy().tolist(),
         "values": {**VALUE_SCALE, "codes": _pack(values.to_numpy(), VALUE_SCALE, "<u2")},
         "errors": {**ERROR_SCALE, "codes": _pack(relative, ERROR_SCALE, "u1")},
         "impossible": np.flatnonzero(_impossible(study, shown, axes)).tolist(),
-        "phases": _phases(result, shown, axes),
+        "phases": _phases(study, result, shown, axes),
         "left_out": [
             f"{shown.sizes[dim]:,} of {size:,} values of {SYMBOLS.get(str(dim), dim)}"
             for dim, size in curves["concentration"].sizes.items()
@@ -73,7 +75,9 @@ def picker_data(study: Study, result: StudyResult, budget: int) -> dict[str, Any
     }
 
 
-def _phases(result: StudyResult, shown: xr.Dataset, axes: list[Hashable]) -> dict[str, Any] | None:
+def _phases(
+    study: Study, result: StudyResult, shown: xr.Dataset, axes: list[Hashable]
+) -> dict[str, Any] | None:
     """Return each point's winner and exponents, and how to lay them out; None without a map."""
     fits, layout = result.datasets.get("fits"), Layout.of({str(a): shown.sizes[a] for a in axes})
     if fits is None or "winner" not in fits or not layout.swept:
@@ -88,7 +92,7 @@ def _phases(result: StudyResult, shown: xr.Dataset, axes: list[Hashable]) -> dic
         "winners": [
             {
                 "name": name,
-                "colour": group_colours(groups).get(name, "white"),
+                "colour": colours_in(study, groups_and_winners(fits)).get(name, "white"),
                 "count": int((fits["winner"] == name).sum()),
             }
             for name in names.tolist()

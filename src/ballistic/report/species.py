@@ -1,17 +1,21 @@
 """Curves by species, drawn alike wherever they appear."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 
+from ballistic.analysis.decay.winner import UNDECIDED
+from ballistic.model.table import MAX_SPECIES
 from ballistic.report.layout import spread
 from ballistic.report.numbers import short_labels
-from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, band
+from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, band, group_colours, literal
 
 MOST_PANELS = 12
 MOST_SPECIES = 8
@@ -38,6 +42,13 @@ MATH = {
     "coalescence_beta": r"\beta_\mathrm{coal}",
 }
 
+IN_MATH = {
+    **{sign: f"\\{sign}" for sign in "$%#_{} "},
+    **{sign: rf"\text{{{sign}}}" for sign in "^~'`\""},
+    **{sign: f"{{{sign}}}" for sign in "+-=<>,;:*"},
+    "\\": r"{\backslash}",
+}
+
 
 @dataclass(frozen=True, slots=True)
 class Panel:
@@ -51,7 +62,54 @@ def symbol(name: str) -> str:
     """Return a parameter's name for use between dollar signs."""
     if size := name.partition("cluster_weight_")[2]:
         return f"w_{{{size}}}"
-    return MATH.get(name) or r"\mathrm{" + name.replace("_", r"\ ") + "}"
+    if name.startswith("fraction_"):
+        return f"p_{{{upright(name.removeprefix('fraction_'))}}}"
+    return MATH.get(name) or (name if len(name) == 1 else upright(name.replace("_", " ")))
+
+
+def upright(text: str) -> str:
+    """Return users' text in the form that shows as written between dollar signs."""
+    return r"\mathrm{" + "".join(IN_MATH.get(sign, sign) for sign in text) + "}"
+
+
+def key_text(text: str) -> str:
+    """Return users' text for a legend, which would pass over it if it began with an underscore."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + literal(text)
+
+
+def is_named(species: Sequence[str]) -> bool:
+    """Tell whether species have names of the user's own."""
+    return not all(name in SUBSCRIPTS or name.startswith("v=") for name in species)
+
+
+def named_colours(species: Sequence[str], velocities: Sequence[float]) -> dict[str, str]:
+    """Colour the species of a table, in its order.
+
+    The outermost two, and the first at rest, look as they do in the paper's model.
+    """
+    places = {0: "fast_left", len(species) - 1: "fast_right"}
+    places |= {list(velocities).index(0): "stationary"} if 0 in velocities else {}
+    taken = {k: SPECIES_COLOURS[role] for k, role in places.items()}
+    more = map(to_hex, colormaps["tab20b"]([0, 4, 8, 12, 16, 2, 6, 10, 14, 18]))
+    spare = (colour for colour in (*PALETTE, *more) if colour not in taken.values())
+    return {name: taken.get(k) or next(spare) for k, name in enumerate(species)}
+
+
+def groups_and_winners(fits: xr.Dataset) -> list[str]:
+    """Return the groups of a `curves` study, and those that only win together."""
+    winners = np.unique(fits["winner"]).tolist()
+    names = dict.fromkeys([*fits["species"].to_numpy().tolist(), *winners])
+    return [name for name in names if name not in ("", UNDECIDED)]
+
+
+def colours_in(study: Any, groups: Sequence[str]) -> dict[str, str]:
+    """Return the colours of a study's groups, and of the other words that stand for a winner."""
+    if not (table := getattr(study, "table", None)):
+        return group_colours(groups)
+    own = named_colours(table.names, table.velocities)
+    # Species that are joined look like the last of them.
+    joined = {group: own[name] for group in groups for name in own if group.endswith(f"+{name}")}
+    return group_colours(groups) | joined | own
 
 
 def axis_label(name: str) -> str:
@@ -96,6 +154,13 @@ def pick_panels(dataset: xr.Dataset, filled: str) -> tuple[list[Panel], str]:
 def each_species(curves: xr.Dataset) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
     """Yield the species that occur, thinned if they are many, each with its line style."""
     occurs = np.flatnonzero((curves["concentration"] > 0).any("time"))
+    if is_named(names := curves["species"].to_numpy().tolist()) and len(names) <= MAX_SPECIES:
+        velocities = curves["velocity"].to_numpy().tolist()
+        colours = named_colours(names, velocities)
+        for k in occurs:
+            style = {"color": colours[names[k]], "label": key_text(names[k])}
+            yield curves.isel(species=k), style | {"linestyle": "--" if velocities[k] > 0 else "-"}
+        return
     # A species keeps its colour in a panel that lacks others, unless there are too many for that.
     few = curves.sizes["species"] <= len(PALETTE) - 1
     for rank, index in enumerate(occurs[spread(len(occurs), MOST_SPECIES)]):

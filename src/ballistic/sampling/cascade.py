@@ -28,10 +28,10 @@ from ballistic.model.levels import (
     check_cascade,
     level_times,
 )
-from ballistic.model.support import RULES
+from ballistic.model.support import RULES, mirror_of
 from ballistic.model.times import TIMES_PER_OCTAVE
 from ballistic.sampling.lifetimes import seconds_per_site
-from ballistic.sampling.proof import KnownCounts, known_variants
+from ballistic.sampling.proof import KnownCounts, known_table, known_variants
 from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
@@ -78,23 +78,17 @@ def cascade_point(
     )
 
 
-def speeds(distribution: Distribution) -> tuple[float, ...]:
-    """Return the speeds of a mirror-symmetric model, ascending, in the frame of its centre."""
-    return distribution.centred_velocities[len(distribution.velocities) // 2 :]
+def speed_indices(distribution: Distribution, variant: Variant = PLAIN) -> list[int]:
+    """Number the pairs of mirror images, from the slowest on, and give each species its pair's."""
+    faster = [max(pair) for pair in enumerate(mirror_of(distribution, variant) or ())]
+    return [sorted(set(faster)).index(k) for k in faster]
 
 
-def speed_indices(distribution: Distribution) -> list[int]:
-    """Return, for each velocity, its place among the `speeds`."""
-    count = len(distribution.velocities)
-    return [max(k, count - 1 - k) - count // 2 for k in range(count)]
-
-
-def by_speed(counts: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Add up the two directions of each speed, along the last axis."""
-    count = counts.shape[-1]
-    folded = counts[..., count // 2 :].copy()
-    folded[..., count % 2 :] += counts[..., : count // 2][..., ::-1]
-    return folded
+def speeds(point: Point) -> list[float]:
+    """Return the speed of each of those pairs, in the frame of the middle velocity."""
+    indices = speed_indices(point.distribution, point.variant)
+    found = dict(zip(indices, point.distribution.centred_velocities, strict=True))
+    return [found[k] for k in sorted(found)]
 
 
 class CascadeSampler(ABC):
@@ -169,16 +163,18 @@ class FreeCascade(CascadeSampler):
     def coords(self, point: Point) -> Mapping[str, Sequence[float]]:
         shares = [(1 + (k + 1) / TIMES_PER_OCTAVE) / 2 for k in range(TIMES_PER_OCTAVE)]
         times = [share * time for time in self.times(point) for share in shares]
-        return {"speed": speeds(point.distribution), "time": times}
+        return {"speed": speeds(point), "time": times}
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
         import numpy as np
 
         levels, cascade = len(self.times(point)), self.start(point, replica, tally=True)
-        alive = np.zeros((levels, TIMES_PER_OCTAVE, len(speeds(point.distribution))), np.int64)
+        alive = np.zeros((levels, TIMES_PER_OCTAVE, len(speeds(point))), np.int64)
+        indices = speed_indices(point.distribution, point.variant)
+        by_speed = np.eye(alive.shape[-1], dtype=np.int64)[indices]
         window, pool = np.zeros((2, levels, TIMES_PER_OCTAVE), np.int64)
         for level in range(levels):
-            alive[level] = np.cumsum(by_speed(cascade.stage.lifetimes)[:0:-1], axis=0)[::-1]
+            alive[level] = np.cumsum(cascade.stage.lifetimes[:0:-1] @ by_speed, axis=0)[::-1]
             window[level], pool[level] = cascade.window, cascade.size
             if level == levels - 1 or not len(ring := cascade.choose()):
                 break
@@ -195,9 +191,11 @@ class FreeCascade(CascadeSampler):
             for (model, spacing), digest in zip(cases, digests, strict=True)
         ]
         point = partial(cascade_point, t_max=1e5, pool=32, seed=0)
-        return plain + known_variants(
-            point, "145327c51b449c7c", "b678b5a874034b12", "60ebc4a65be9ea04"
-        )
+        return [
+            *plain,
+            *known_variants(point, "145327c51b449c7c", "b678b5a874034b12", "60ebc4a65be9ea04"),
+            known_table(point, "29e56d4f11ddf3b4"),
+        ]
 
 
 SAMPLER = FreeCascade()

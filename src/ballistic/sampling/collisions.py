@@ -8,10 +8,10 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from ballistic.model import Mixture, Point, Variant, VelocityLaw, time_grid
-from ballistic.model.support import outcomes
+from ballistic.model.support import has_species, outcomes
 from ballistic.sampling.lifetimes import SECONDS_FOR_RULE, seconds_per_site
-from ballistic.sampling.pairs import EVERY_VARIANT, lowest_velocities, stream_of
-from ballistic.sampling.proof import KnownCounts, known_variants
+from ballistic.sampling.pairs import EVERY_VARIANT, first_species, lowest_velocities, stream_of
+from ballistic.sampling.proof import KnownCounts, known_table, known_variants
 from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Collisions:
         return stream_of(point).particles(point)
 
     def seconds(self, point: Point) -> float:
-        extra = SECONDS_FOR_CONTINUOUS if point.variant.velocity_law else SECONDS_FOR_RULE
+        extra = SECONDS_FOR_RULE if has_species(point.variant) else SECONDS_FOR_CONTINUOUS
         return self.particles(point) * (seconds_per_site(point) + extra)
 
     def sample(self, point: Point, replica: int) -> Mapping[str, NDArray[np.int64]]:
@@ -65,7 +65,7 @@ class Collisions:
             counts = count_collisions(law, point.spacing, lowest[1:], **run)
             return {"collisions": counts[:, :, None]}
         counts = count_fates(point.distribution, point.spacing, point.variant, **run).collisions
-        firsts = np.searchsorted(point.distribution.velocities, lowest)
+        firsts = first_species(point)
         return {"collisions": np.add.reduceat(np.add.reduceat(counts, firsts, 0), firsts, 1)}
 
     def known_counts(self) -> KnownCounts:
@@ -76,6 +76,7 @@ class Collisions:
             (point(four), "895df0076eb8ee84"),
             (point(Mixture.symmetric().distribution, variant=law), "3cce6125b938040b"),
             *known_variants(point, "08529455951d6a40", "65553144a87b7bc3", "9ec18c69b3d15b6d"),
+            known_table(point, "5d95eedbd38866d9"),
         ]
 
 

@@ -13,7 +13,13 @@ from ballistic.model.support import has_species
 from ballistic.model.window import span
 from ballistic.sampling.continuous import SAMPLER as CONTINUOUS
 from ballistic.sampling.lifetimes import SAMPLER as LIFETIMES
-from ballistic.sampling.pairs import EVERY_VARIANT, LONG_LIFETIMES, lowest_velocities, stream_of
+from ballistic.sampling.pairs import (
+    EVERY_VARIANT,
+    LONG_LIFETIMES,
+    first_species,
+    lowest_velocities,
+    stream_of,
+)
 from ballistic.sampling.proof import KnownCounts
 from ballistic.sampling.replicas import make_point, replica_seed
 from ballistic.sampling.survivors import LENGTH_MARGIN_SIGMAS
@@ -84,7 +90,7 @@ class Correlations:
             edges = np.array(lowest[1:])
             CONTINUOUS.stream(point, replica, lambda x, v: tally.add(x, np.digitize(v, edges)))
         else:
-            bins = np.digitize(point.distribution.velocities, lowest[1:])
+            bins = np.digitize(range(len(point.distribution.velocities)), first_species(point)[1:])
             LONG_LIFETIMES.stream(point, replica, lambda x, k: tally.add(x, bins[k]), tally.clear)
         return {"window": np.asarray(end - WINDOW_START, np.int64), **tally.counts()}
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ballistic.model import Mixture, Point, Spacing, time_grid
 from ballistic.model.support import RULES, has_rule
-from ballistic.sampling.proof import KnownCounts, known_variants
+from ballistic.sampling.proof import KnownCounts, known_table, known_variants
 from ballistic.sampling.replicas import make_point, replica_seed
 
 if TYPE_CHECKING:
@@ -79,6 +79,7 @@ class Lifetimes:
                 "743d823f3fff8080",
                 "eac2c5d962d145d3",
             ),
+            known_table(partial(make_point, t_max=8192, seed=0), "0d8a45806d8e31fb"),
         ]
 
     def stream(

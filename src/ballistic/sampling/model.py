@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 
 from ballistic.model import MIN_TIME, PLAIN, POISSON, Distribution, Mixture, Point, Spacing, Variant
 from ballistic.model.levels import check_cascade
+from ballistic.model.mixture import NamedMixture
 from ballistic.model.support import check_use, departures, has_species, mirror_of, with_births
 from ballistic.sampling.replicas import check_supported, make_point
+
+Groups = Mapping[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +26,8 @@ class Model:
 
     def __post_init__(self) -> None:
         given = self.mixture
+        if isinstance(given, NamedMixture):
+            object.__setattr__(self, "variant", replace(self.variant, table=given.table))
         distribution = with_births(given.distribution, self.variant)
         if distribution is not given.distribution:
             if 0 not in given.velocities:
@@ -65,6 +70,17 @@ class Model:
         {'stationary': ('stationary',), 'fast': ('fast_left', 'fast_right')}
         """
         return self.mixture.groups()
+
+    def teams(self, groups: Groups | None = None) -> dict[str, tuple[str, ...]]:
+        """Join those of `groups` that have the same velocities, as only a table's can.
+
+        They never meet, so they are no rivals, and outlast the others together.
+        """
+        velocities = dict(zip(self.names, self.distribution.velocities, strict=True))
+        alike: dict[frozenset[float], dict[str, tuple[str, ...]]] = {}
+        for name, group in (groups or self.groups()).items():
+            alike.setdefault(frozenset(velocities[one] for one in group), {})[name] = group
+        return {"+".join(team): sum(team.values(), ()) for team in alike.values()}
 
     def check(self, observable: str, t_max: float = MIN_TIME) -> None:
         """Raise `InputError`, with the reason, unless an observable can be sampled this long."""

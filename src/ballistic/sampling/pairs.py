@@ -18,7 +18,7 @@ CONTINUOUS_EDGES = (-math.inf, -1 / 2, -1 / 8, -1 / 32, 0.0, 1 / 32, 1 / 8, 1 / 
 def velocity_bins(distribution: Distribution, variant: Variant) -> list[tuple[float, float]]:
     """Return the lowest and highest velocity of each bin that is counted as one species.
 
-    Unless they are many or continuous, each velocity has a bin of its own.
+    Unless they are many or continuous, each species has a bin of its own.
 
     >>> velocity_bins(Distribution.of([-1, 2], [0.5, 0.5]), Variant())
     [(-1.0, -1.0), (2.0, 2.0)]
@@ -26,7 +26,7 @@ def velocity_bins(distribution: Distribution, variant: Variant) -> list[tuple[fl
     if not has_species(variant):
         return list(pairwise(CONTINUOUS_EDGES))
     velocities = distribution.velocities
-    if len(velocities) <= 2 * MOST_BINS_EACH_WAY + 1:
+    if variant.table or len(velocities) <= 2 * MOST_BINS_EACH_WAY + 1:
         return [(velocity, velocity) for velocity in velocities]
     runs = [[0.0]] if 0 in velocities else []
     for sign in (-1, 1):
@@ -39,6 +39,14 @@ def velocity_bins(distribution: Distribution, variant: Variant) -> list[tuple[fl
 def lowest_velocities(point: Point) -> list[float]:
     """Return the labels of a point's bins."""
     return [lowest for lowest, _ in velocity_bins(point.distribution, point.variant)]
+
+
+def first_species(point: Point) -> list[int]:
+    """Return the index of the first species in each of a point's bins."""
+    velocities, lowest = point.distribution.velocities, lowest_velocities(point)
+    return [
+        *(range(len(lowest)) if len(lowest) == len(velocities) else map(velocities.index, lowest))
+    ]
 
 
 class _LongLifetimes(Lifetimes):

@@ -13,7 +13,18 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from ballistic.errors import InputError
-from ballistic.model import POISSON, Clusters, Coalescence, Mixture, Point, Spacing, Variant
+from ballistic.model import (
+    POISSON,
+    Clusters,
+    Coalescence,
+    Distribution,
+    Mixture,
+    Point,
+    Reaction,
+    Spacing,
+    Table,
+    Variant,
+)
 from ballistic.model.support import kernel_for
 from ballistic.sampling.replicas import sampler_for
 
@@ -52,6 +63,15 @@ def known_variants(make: Callable[..., Point], *digests: str) -> KnownCounts:
         (make(mixture.distribution, spacing=spacing, variant=variant), digest)
         for (mixture, spacing, variant), digest in zip(models, digests, strict=True)
     ]
+
+
+def known_table(make: Callable[..., Point], digest: str) -> tuple[Point, str]:
+    """Do the same for a table: two species at rest, and products that outrun both parents."""
+    distribution = Distribution((-1.0, 0.0, 0.0, 1.0), (0.3, 0.4, 0.0, 0.3))
+    rightwards = [(3, 1, (0, 2), 0.3), (3, 2, (1, 3), 0.2), (3, 2, (0,), 0.1)]
+    leftwards = [(1, 0, (2, 3), 0.3), (2, 0, (0, 1), 0.2), (2, 0, (3,), 0.1)]
+    table = Table(4, tuple(Reaction(*one) for one in (*rightwards, *leftwards)))
+    return make(distribution, variant=Variant(table=table)), digest
 
 
 def kernel_of(point: Point) -> str:

@@ -121,6 +121,7 @@ def make_point(
         t_max=last_grid_time(t_max, time_limit),
         seed=whole_number("seed", seed, minimum=0),
         options=tuple(sorted((key, canonical(value)) for key, value in options.items())),
+        names=variant.table.names if variant.table else (),
     )
 
 

@@ -65,10 +65,10 @@ class Survivors:
         velocities = point.distribution.velocities
         if 0.0 not in velocities:
             raise InputError(f"the velocities are {velocities}; survivors need some at rest")
-        stationary, window = velocities.index(0.0), self._window(point)
+        resting, window = np.equal(velocities, 0), self._window(point)
         tally = BoxTally(self._levels(point), window)
         alive = LIFETIMES.stream(
-            point, replica, lambda x, species: tally.add(x[species == stationary]), tally.clear
+            point, replica, lambda x, species: tally.add(x[resting[species]]), tally.clear
         )
         return {"window": np.asarray(window, np.int64), **tally.counts(), "alive": alive[:, -1]}
 

@@ -32,6 +32,11 @@ class Header:
     checksum: str
     provenance: Mapping[str, Any]
 
+    @property
+    def species(self) -> list[str]:
+        """What the writer called a table's species. Other models have no such names."""
+        return [*map(str, self.provenance.get("species", ()))]
+
     @classmethod
     def decode(cls, data: bytes, name: BatchName) -> Self:
         """Read the start of a file, and check that it belongs under `name`."""
@@ -73,6 +78,8 @@ class Batch:
         particles = int(counts.attrs["particles_per_replica"])
         checksum = _checksum(point.id, particles, arrays)
         name = BatchName(point.id, replicas.start, replicas.stop, checksum[:DIGEST_DIGITS])
+        if point.names:
+            provenance = {**provenance, "species": list(point.names)}
         return cls(Header(name, point.to_record(), particles, checksum, provenance), arrays)
 
     @classmethod

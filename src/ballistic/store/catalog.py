@@ -15,7 +15,7 @@ from ballistic.model.choices import respelt
 from ballistic.model.distribution import canonical_velocities
 from ballistic.model.noise import fraction_without_noise
 from ballistic.store.batch import Header
-from ballistic.store.labels import PARAMETERS, parameters_of, variant_of
+from ballistic.store.labels import OWN_SPECIES, PARAMETERS, parameters_of, variant_of
 from ballistic.store.layout import BatchName, count_distinct
 from ballistic.store.shelf import Shelf
 
@@ -58,7 +58,8 @@ def describe_points(batches: Iterable[tuple[Header, int]]) -> list[Row]:
     for point_id, own in groupby(batches, lambda batch: batch[0].name.point):
         headers, sizes = zip(*{batch[0].name.id: batch for batch in own}.values(), strict=True)
         amounts = _amounts(headers) | {"bytes": sum(sizes)}
-        rows.append({"id": point_id} | _defining(headers[0].point) | amounts)
+        names = {"species": headers[0].species} if headers[0].species else {}
+        rows.append({"id": point_id} | _defining(headers[0].point) | amounts | names)
     return sorted(rows, key=_order)
 
 
@@ -107,8 +108,7 @@ def _defining(record: Mapping[str, Any]) -> Row:
     distribution = Distribution(tuple(record["velocities"]), tuple(record["fractions"]))
     spacing = {"spacing": record["spacing"]["law"], "shape": record["spacing"]["shape"]}
     known = {**record, **spacing, "variant": variant_of(record)}
-    # Beside a law of velocities, the distribution only holds its place.
-    if known["variant"] != "velocity_law":
+    if known["variant"] not in OWN_SPECIES:
         known |= parameters_of(distribution)
     return {column: known.get(column) for column in DEFINING}
 

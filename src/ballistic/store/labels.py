@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ballistic.model import SYMMETRIC_SPECIES, Distribution, Mixture
+from ballistic.model import SYMMETRIC_SPECIES, Distribution, Mixture, Point, Table
+from ballistic.model.mixture import NamedMixture
+from ballistic.model.support import mirror_of
 from ballistic.store.errors import StoreError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 PARAMETERS = ("p0", "p1", "epsilon", "p_plus", "v_plus")
-VARIANTS = {"velocity": "velocity_law", "coalescence": "coalescence", "cluster": "clusters"}
+VARIANTS = {
+    "velocity": "velocity_law",
+    "coalescence": "coalescence",
+    "cluster": "clusters",
+    "table": "reactions",
+}
+# These are in none of the families. Beside a velocity_law, the distribution only holds a place.
+OWN_SPECIES = ("velocity_law", "reactions")
 # Fractions are stored to 12 decimals, so the sum of two is good to 11.
 DECIMALS = 11
 
@@ -50,6 +60,18 @@ def variant_of(record: Mapping[str, Any]) -> str:
     return next(named, "lattice" if record["spacing"]["law"] == "lattice" else "plain")
 
 
+def table_numbers(row: Mapping[str, Any]) -> dict[str, float]:
+    """Name the numbers of a table, given its row in a catalog."""
+    table = Table.from_options(row["options"], tuple(row.get("species", ())))
+    if table is None:
+        return {}
+    species = zip(table.names, row["velocities"], row["fractions"], strict=True)
+    return {f"{name}(v={v:.10g})": share for name, v, share in species} | {
+        f"{table.written(one[:2])}:{table.written(one.products)}".replace(" + ", "+"): one.chance
+        for one in table.reactions
+    }
+
+
 def mixture_of(distribution: Distribution) -> Mixture:
     """Name the species as a study of the same model does."""
     parameters = parameters_of(distribution)
@@ -74,8 +96,11 @@ def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
             f"point {counts.attrs['point_id']} holds the observable {record['observable']!r}, "
             "which gives no concentrations; `counts` returns what it holds"
         )
-    distribution = Distribution(tuple(record["velocities"]), tuple(record["fractions"]))
-    curves = replica_curves(counts, mixture_of(distribution))
+    names = counts["species"].to_numpy().tolist() if "species" in counts.coords else ()
+    point = replace(Point.from_record(record), names=tuple(names))
+    distribution, table = point.distribution, point.variant.table
+    mixture = NamedMixture.of(distribution, table) if table else mixture_of(distribution)
+    curves = replica_curves(counts, mixture)
     if not per_replica:
         if counts.sizes["replica"] < 2:
             raise StoreError(
@@ -83,7 +108,7 @@ def concentration_of(counts: xr.Dataset, *, per_replica: bool) -> xr.Dataset:
                 "simulate more, or pass per_replica=True"
             )
         curves = mean_curves(curves)
-    if not distribution.is_mirror_symmetric:
+    if mirror_of(distribution, point.variant) is None:
         curves.attrs[LOPSIDED] = 1
-    labels = parameters_of(distribution) | {"variant": variant_of(record)}
+    labels = ({} if table else parameters_of(distribution)) | {"variant": variant_of(record)}
     return Dataset.of(curves).assign_attrs(counts.attrs | labels)

@@ -32,6 +32,7 @@ def by_model(rows: Sequence[Row]) -> list[Row]:
         groups[json.dumps([row[column] for column in MODEL], sort_keys=True)].append(row)
     return [
         {column: group[0][column] for column in MODEL}
+        | ({"species": group[0]["species"]} if "species" in group[0] else {})
         | {"seeds": sorted(row["seed"] for row in group)}
         | {column: sum(row[column] for row in group) for column in ADDED}
         | {"users": sorted({user for row in group for user in row["users"]})}

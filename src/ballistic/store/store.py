@@ -191,7 +191,10 @@ class Store:
         batches = self._load(point_id)
         if not batches:
             raise MissingReplicas(f"the store {self.location} has no intact batch of {point_id}")
-        return join(batches).assign_attrs(point_id=point_id, point=dict(batches[0].header.point))
+        counts, header = join(batches), batches[0].header
+        if header.species and "velocity" in counts.dims:
+            counts = counts.assign_coords(species=("velocity", header.species))
+        return counts.assign_attrs(point_id=point_id, point=dict(header.point))
 
     def concentration(
         self, point: str | Point | None = None, /, *, per_replica: bool = False, **parameters: Any

@@ -46,7 +46,8 @@ class GridPoint:
 class ModelGrid(Settings):
     """The symmetric family, the asymmetric three-velocity model, or any velocities."""
 
-    #: The settings of the model that a kind refuses. A dict gives the reason for each.
+    #: The settings of the model that a kind refuses, each with its reason. A tuple will do for
+    #: those that leave a model without rivals.
     unused: ClassVar[Collection[str]] = ()
 
     p0: FractionSweep | None = Field(None, description="The fraction at rest; 0 if left out.")
@@ -151,8 +152,9 @@ class ModelGrid(Settings):
     def _check_grid(self) -> Self:
         for name in self.unused:
             if getattr(self, name) != type(self).model_fields[name].default:
-                raise ValueError(f"{name} is set, but this kind {self._why_unused(name)}")
-        self._check_one_family()
+                raise ValueError(
+                    f"{name} is set, but this kind cannot take it: {self._why_unused(name)}"
+                )
         sweeps = {name: sweep_values(sweep) for name, sweep in self.flat().items()}
         size = math.prod(map(len, sweeps.values()))
         if size > MAX_GRID_POINTS:
@@ -160,6 +162,12 @@ class ModelGrid(Settings):
                 f"the grid over {', '.join(self.axes())} has {size:,} points; "
                 f"keep a study to {MAX_GRID_POINTS:,}"
             )
+        self._check_family()
+        return self
+
+    def _check_family(self) -> None:
+        self._check_one_family()
+        sweeps = {name: sweep_values(sweep) for name, sweep in self.flat().items()}
         if "epsilon" not in self.values_at({}) and max(sweeps.get("p1", (0,))) > 0:
             raise ValueError("p1 is above 0 but epsilon is not set; give the slow speed")
         if shares := _excess({name: min(values) for name, values in sweeps.items()}):
@@ -168,16 +176,11 @@ class ModelGrid(Settings):
         ends = [f for f in (self.fractions, self.fractions_end) if f is not None]
         if len({Distribution.of(self.velocities or (), end) for end in ends}) < len(ends):
             raise ValueError("fractions and fractions_end are the same; make them differ")
-        return self
 
     def _why_unused(self, name: str) -> str:
         if isinstance(self.unused, Mapping):
-            return f"cannot take it: {self.unused[name]}"
-        if name in self.supplied():
-            return "chooses it itself; remove it"
-        if reason := OBSTACLES.get((name, "rivals")):
-            return f"cannot take it: {reason}"
-        return "does not support it; remove it"
+            return self.unused[name]
+        return OBSTACLES.get((name, "rivals"), "it has no use for it")
 
     def _check_one_family(self) -> None:
         lists = (k for k in ("velocities", "fractions", "fractions_end") if getattr(self, k))

@@ -12,13 +12,15 @@ from ballistic.model.distribution import canonical_velocities
 from ballistic.model.spacing import MAX_SHAPE, MIN_SHAPE
 from ballistic.model.support import OBSTACLES
 from ballistic.sampling import Model
-from ballistic.studies.grid import SHARES, VELOCITY_NUMBERS, ModelGrid
+from ballistic.studies.grid import SHARES, VELOCITY_NUMBERS
 from ballistic.studies.model_groups import (
     ClusterSettings,
     CoalescenceSettings,
     SpacingSettings,
     VelocityLawSettings,
 )
+from ballistic.studies.reactions import choices
+from ballistic.studies.table_settings import TableSettings
 from ballistic.studies.values import Axis, one_or_list, sweep_values
 
 Triple = Literal["all-vanish", "one-survives"]
@@ -27,14 +29,22 @@ Spacings = Annotated[SpacingSettings | tuple[SpacingSettings, ...], one_or_list(
 VelocityLaws = Annotated[
     VelocityLawSettings | tuple[VelocityLawSettings, ...], one_or_list(VelocityLawSettings)
 ]
-GENERAL = ("velocities", "fractions", "fractions_end", "mix", "velocity_law")
+GENERAL = (
+    "velocities",
+    "fractions",
+    "fractions_end",
+    "mix",
+    "velocity_law",
+    "species",
+    "reactions",
+)
 # What kinds leave `unused` if they know only the velocities 0, ±epsilon and ±1.
 SYMMETRIC_ONLY = ("p_plus", "v_plus", *GENERAL)
 # Building a larger grid would slow every start. If it is plain, its requests check it in time.
 MOST_CHECKED = 1000
 # Each variant, and how the flat names of its settings start.
 VARIANT_WORDS = (
-    ("continuous velocities", ("velocity_", "mu")),
+    ("continuous velocities", ("velocity_law", "mu")),
     ("coalescence", ("coalescence_",)),
     ("clusters", ("cluster_",)),
     ("unit gaps", ("triple",)),
@@ -57,7 +67,7 @@ WEIGHT_LIMITS = (1e-6, 1e6)
 HEAVIEST = 9
 
 
-class ModelSettings(ModelGrid):
+class ModelSettings(TableSettings):
     """Velocities, gaps, clusters and the rule of collisions. Any number in it can be swept."""
 
     velocity_law: VelocityLaws | None = Field(
@@ -115,27 +125,35 @@ class ModelSettings(ModelGrid):
         return not self.velocity_law
 
     @staticmethod
-    def flat_name(given: str) -> str:
-        """Return the name of a number as an axis has it.
+    def flat_name(given: str, species: Mapping[str, float] | None = None) -> str:
+        """Return the name of a number as an axis has it. With `species`, names keep their case.
 
         >>> [ModelSettings.flat_name(name) for name in ("coalescence.b", "B", "spacing.shape")]
         ['coalescence_b', 'coalescence_b', 'shape']
         """
+        if species:
+            name = re.sub(r"^fractions?[._]", "fraction_", given.removeprefix("parameters."))
+            return re.sub(r"[/\\]", "_", name.removeprefix("spacing."))
         name = re.sub(r"^(spacing|velocity_law)\.", "", given.casefold())
         name = name.replace("clusters.", "cluster_").replace(".", "_")
         return f"coalescence_{name}" if f"coalescence_{name}" in CHANCES else name
 
     def variable(self) -> tuple[str, ...]:
         """Name the continuous numbers that a search can vary."""
+        if table := self.table:
+            return (*table.shares, *table.parameters, "shape")
         weights = [name for name in self.flat() if name.startswith("cluster_weight")]
         return (*VARIABLE, *(weights if len(weights) > 1 else ()))
 
     def is_share(self, name: str) -> bool:
         """Tell whether a number changes the initial fractions, and nothing else."""
-        return name in FRACTIONS
+        return name in (self.table.shares if self.table else FRACTIONS)
 
     def start_of(self, name: str) -> float:
         """Return a value that a number can take whatever the others are, for `supplied`."""
+        if self.table and name in self.table.parameters:
+            firsts = {key: sweep_values(sweep)[0] for key, sweep in self._given_chances().items()}
+            return self.table.room_for(name, firsts)[0]
         return sum(RANGES[name][1]) / 2 if name in RANGES else 0.0
 
     def range_of(self, name: str, row: Mapping[str, Any]) -> tuple[Ends, Ends]:
@@ -150,6 +168,10 @@ class ModelSettings(ModelGrid):
         if name in RANGES:
             return RANGES[name]
         others = {key: value for key, value in self.values_at(row).items() if key != name}
+        if self.table:
+            low, high = self._room_for(name, others)
+            limits = low + END_MARGIN * (high - low), high - END_MARGIN * (high - low)
+            return limits, limits
         if name.startswith("cluster_weight"):
             total = sum(others[key] for key in others if key.startswith("cluster_weight"))
             return WEIGHT_LIMITS, (END_MARGIN * total, HEAVIEST * total)
@@ -165,12 +187,18 @@ class ModelSettings(ModelGrid):
         flat = self.flat()
         for name in names:
             self._check_variable(name)
-            # A list of weights has to hold the varied one's place.
-            if name in self.parameters() or (name in flat and "cluster_weight" not in name):
+            # A list of weights has to hold the varied one's place, and a table's numbers may.
+            placed = "cluster_weight" in name or self.species
+            if name in self.parameters() or (name in flat and not placed):
                 raise ValueError(f"{name} is set, but `{setting}` varies it; remove it")
             for needed in {"p1": ["epsilon"], "epsilon": ["p1"]}.get(name, ()):
                 if needed not in (*flat, *names):
                     raise ValueError(f"{needed} is missing, and to vary {name} needs it")
+
+    def without_rivals(self) -> str:
+        """Say what is wrong with a model that has no two species to set against each other."""
+        remedy = "add a species" if self.species else "give p0, or p1 and epsilon"
+        return f"there is only one speed, which has no rival; {remedy}"
 
     def _check_variable(self, name: str) -> None:
         if name == "mu" or not self.has_species:
@@ -183,9 +211,7 @@ class ModelSettings(ModelGrid):
             )
         if name in ("cluster_size", "spacing", "triple"):
             raise ValueError(f"{name} cannot be varied, since it is not continuous; sweep it")
-        raise ValueError(
-            f"{name} is no number of the model; choose from {', '.join(self.variable())}"
-        )
+        raise ValueError(f"{name} is no number of the model; {choices(name, self.variable())}")
 
     def is_plain(self, parameters: Mapping[str, Any] | None = None) -> bool:
         """Tell whether the model is no variant, wherever `parameters` leave it open."""
@@ -194,6 +220,7 @@ class ModelSettings(ModelGrid):
         return not (
             (self.clusters and self.clusters.sizes != (1,))
             or self.velocity_law
+            or self.species
             or "lattice" in here["spacing"]
             or any(name.startswith("coalescence_") for name in self.supplied())
             or any(any(here[name]) for name in here if name.startswith("coalescence_"))
@@ -206,16 +233,21 @@ class ModelSettings(ModelGrid):
         'coalescence (a = 0.5)'
         """
         given = {*self.flat(), *self.supplied()}
-        words, starts = next(
-            (pair for pair in VARIANT_WORDS if any(name.startswith(pair[1]) for name in given)),
-            VARIANT_WORDS[-1],
-        )
-        fixed = ", ".join(
-            f"{name.partition('_')[2] or name} = {str(value).removesuffix('.0')}"
-            for name, value in self.flat().items()
-            if name.startswith(starts) and name not in (*self.axes(), *self.supplied())
-        )
-        return f"{words} ({fixed})" if fixed else words
+        own = {words: {k for k in given if k.startswith(starts)} for words, starts in VARIANT_WORDS}
+        own = {words: names for words, names in own.items() if names} or {"unit gaps": set()}
+        if self.table:
+            own = {"a table of reactions": set(self.table.parameters)}
+
+        def described(words: str) -> str:
+            fixed = ", ".join(
+                f"{name if self.table else name.partition('_')[2] or name} = "
+                + str(value).removesuffix(".0")
+                for name, value in self.flat().items()
+                if name in own[words] and name not in (*self.axes(), *self.supplied())
+            )
+            return f"{words} ({fixed})" if fixed else words
+
+        return " and ".join(map(described, own))
 
     def check_model(self, model: Model) -> None:
         """Raise `InputError` if the study cannot simulate a model of its grid."""
@@ -235,11 +267,17 @@ class ModelSettings(ModelGrid):
         values = self.values_at({})
         if self.triple and "lattice" not in sweep_values(self.flat()["spacing"]):
             raise ValueError("triple is set, but three meet at once only with `spacing: lattice`")
+        if self.species and self.velocity_law:
+            reason = OBSTACLES["velocity_law", "reactions"]
+            raise ValueError(f"velocity_law cannot be combined with species: {reason}")
         for name in (*VELOCITY_NUMBERS, "velocities") if self.velocity_law else ():
             if name in values or getattr(self, name):
                 raise ValueError(f"{name} does not go with velocity_law; choose one model")
         if self.clusters and not (
-            "p0" in values or 0 in canonical_velocities(self.velocities or ())
+            "p0" in values
+            or self.species
+            or self.velocity_law
+            or 0 in canonical_velocities(self.velocities or ())
         ):
             raise ValueError("clusters is set, but no site is at rest; give p0")
         for law in sweep_values(self.flat()["spacing"]):
@@ -251,3 +289,11 @@ class ModelSettings(ModelGrid):
             if point.model:
                 self.check_model(point.model)
         return self
+
+
+def refuse_model(given: Any, reason: str) -> Any:
+    """Return the settings of a kind that has a model of its own, unless they describe another."""
+    for name, field in ModelSettings.model_fields.items() if isinstance(given, Mapping) else ():
+        if (key := field.alias or name) in given:
+            raise ValueError(f"{key} is set, but this kind cannot take it: {reason}")
+    return given

@@ -13,6 +13,7 @@ from ballistic.theory.rate_equations import (
     mean_field_line,
     solve_rate_equations,
 )
+from ballistic.theory.reactions import mean_field_of, passing, solved_curves, traffic
 from ballistic.theory.variants import (
     ALL_VANISH_BOUND,
     critical_p0,
@@ -43,11 +44,15 @@ __all__ = [
     "mean_field_curves",
     "mean_field_isotropic",
     "mean_field_line",
+    "mean_field_of",
     "mean_field_phase",
     "partner_probability",
+    "passing",
     "reach_probability",
     "scaling_functions",
     "slow_impurity",
     "solve_rate_equations",
+    "solved_curves",
     "three_velocity",
+    "traffic",
 ]

@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 
 from ballistic.errors import InputError
 from ballistic.model import PLAIN, Clusters, Coalescence, Variant
-from ballistic.model.support import has_species
+from ballistic.model.support import departures, has_species
 from ballistic.sampling import Model
 from ballistic.theory.checks import check_fraction
 
@@ -92,7 +92,14 @@ def exact_critical(model_at: Callable[[float], Model], low: float, high: float) 
 
 def _solvable_p0(model: Model) -> float | None:
     fractions, mirrored = model.distribution.fractions, model.distribution.is_symmetric_about_rest
-    if not model.has_species or len(fractions) > 3 or not mirrored:
+    combined = len(departures(model.spacing, model.variant)) > 1
+    if (
+        not model.has_species
+        or model.variant.table
+        or combined
+        or len(fractions) > 3
+        or not mirrored
+    ):
         return None
     return fractions[len(fractions) // 2] if len(fractions) % 2 else 0.0
 
@@ -109,7 +116,7 @@ def _threshold(variant: Variant) -> float:
 def _p0_by_q(variant: Variant, p0: float) -> tuple[Polynomial, Polynomial]:
     """Return two polynomials in q whose ratio is p0. Only with ties do they depend on `p0`."""
     rules = (variant.coalescence != PLAIN.coalescence, variant.clusters != PLAIN.clusters)
-    if not has_species(variant) or sum(rules) + bool(variant.triple) > 1:
+    if not has_species(variant) or variant.table or sum(rules) + bool(variant.triple) > 1:
         raise InputError("no exact result is known for this variant; give one rule at a time")
     if rules[0]:
         return _coalescence(variant.coalescence)

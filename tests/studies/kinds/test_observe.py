@@ -30,6 +30,11 @@ MODELS = [
     {"p0": 0.2, "clusters": {"sizes": [1, 4], "weights": [1, 1]}},
     {"p0": 0.25, "spacing": "lattice", "triple": "one-survives"},
     {"velocity_law": "gaussian"},
+    {
+        "species": {"L": -1, "S": 0, "T": 0, "R": 1},
+        "fractions": {"L": 0.4, "S": 0.2, "R": 0.4},
+        "reactions": {"R + S": "T", "T + L": {"L + R": 0.5}},
+    },
 ]
 
 

@@ -8,7 +8,8 @@ from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, Cause, Status
 from ballistic.analysis.text import describe
-from ballistic.model import Mixture
+from ballistic.model import Mixture, Variant
+from ballistic.model.mixture import NamedMixture
 from ballistic.sampling.cascade import speed_indices
 
 # Once single cascades scatter by more than this share, their bias no longer follows 1 / pool.
@@ -77,10 +78,11 @@ def join_curves(
 
 def per_species(by_speed: Array, mixture: Mixture) -> Array:
     """Turn concentrations on (row, speed, time) into those of the species, which share them."""
-    indices = speed_indices(mixture.distribution)
+    table = mixture.table if isinstance(mixture, NamedMixture) else None
+    indices = speed_indices(mixture.distribution, Variant(table=table))
     found = np.zeros((len(by_speed), len(mixture.species), by_speed.shape[-1]))
-    for velocity, index in zip(mixture.distribution.velocities, indices, strict=True):
-        found[:, mixture.velocities.index(velocity)] = by_speed[:, index] / indices.count(index)
+    for species, index in zip(mixture.indices, indices, strict=True):
+        found[:, species] = by_speed[:, index] / indices.count(index)
     return found
 
 

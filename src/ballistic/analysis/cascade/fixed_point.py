@@ -187,9 +187,11 @@ def leading_groups(trajectory: Trajectory) -> list[int]:
 
 
 def minor_share(trajectory: Trajectory) -> Array:
-    """Return, on (row, time), the count of all other groups over that of the rarest leader."""
+    """Return, on (row, time), the count of all others over that of the rarest leader's team."""
     leaders, groups = leading_groups(trajectory), np.nan_to_num(np.exp(trajectory.groups))
-    return np.delete(groups, leaders, axis=1).sum(axis=1) / groups[:, leaders].min(axis=1)
+    teams = np.array(trajectory.teams or range(groups.shape[1]))
+    leading = teams[leaders, None] == teams
+    return groups[:, ~leading.any(axis=0)].sum(axis=1) / (leading @ groups).min(axis=1)
 
 
 def _first_time(trajectory: Trajectory, meeting_time: float) -> tuple[float, Status]:

@@ -51,6 +51,8 @@ class Trajectory:
     leverage: Array
     #: On (parameter, curve, time): the derivative of ln c by the parameters.
     sensitivity: Array
+    #: A number for each group, which those share that never meet. Without it, all meet.
+    teams: Sequence[int] = ()
 
     @classmethod
     def of_pools(

@@ -39,7 +39,8 @@ def fit_collapse(replicas: Data, vary: str = "p0", *, t_min: float = 8.0) -> xr.
         `concentration` on (`vary`, replica, species, time), with a `velocity` for each species.
         Replicas, and the values of `vary`, must be statistically independent. A replica that is
         NaN throughout is ignored. Time is in units of the mean gap over the fastest speed.
-        Mean curves with errors will do too; see `as_replicas`.
+        Mean curves with errors will do too; see `as_replicas`. Species with the same `group`, if
+        there is such a coordinate, are averaged.
     vary
         The name of the control parameter, a number that is positive at the transition.
     t_min

@@ -44,6 +44,8 @@ def sweep_replicas(curves: Data, vary: str) -> xr.Dataset:
 
 
 def _group_names(curves: xr.DataArray) -> list[str]:
+    if "group" in curves.coords:
+        return list(map(str, curves["group"].to_numpy()))
     names = map(str, curves["species"].to_numpy())
     return [name.removesuffix("_left").removesuffix("_right") for name in names]
 

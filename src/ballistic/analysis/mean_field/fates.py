@@ -46,16 +46,20 @@ def mean_field_fates(solve: Solver, times: Sequence[float], t_asymptotic: float)
         solve([*times, *checkpoints], tolerance=tolerance)
         for tolerance in (TOLERANCE, LOOSE_TOLERANCE)
     )
-    error = abs(fine - loose)
+    with np.errstate(invalid="ignore"):  # a species that has vanished has infinite logarithms
+        error = abs(fine - loose)
     late, late_error = (data.isel(time=slice(-3, None)) for data in (fine, error))
     exponents, final = late["local_exponent"].to_numpy(), late["concentration"].to_numpy()
-    fate = np.array([_fate(row, checkpoints) for row in exponents])
+    fate = np.array(
+        [_fate(row, checkpoints, fine.attrs.get("exponent_noise")) for row in exponents]
+    )
     result = fine.assign(concentration_error=error["concentration"]).isel(time=slice(-3))
     result["fate"] = ("species", fate)
     for name, values, source, holds in (
         ("alpha", exponents, "local_exponent", fate == POWER_LAW),
         ("final", final, "concentration", fate == SATURATES),
     ):
+        values = np.where(holds[:, None], values, np.nan)
         spread = np.abs(values[:, 2] - values[:, 1]) + late_error[source].to_numpy().max(axis=1)
         spread += TOLERANCE * values[:, 2]
         result[name] = ("species", np.where(holds, values[:, 2], np.nan))
@@ -63,10 +67,20 @@ def mean_field_fates(solve: Solver, times: Sequence[float], t_asymptotic: float)
     return describe(result)
 
 
-def _fate(exponents: np.ndarray, checkpoints: np.ndarray) -> str:
+def _fate(exponents: np.ndarray, checkpoints: np.ndarray, own_noise: float | None) -> str:
+    """A solver with `own_noise` stops early, and drops concentrations that are tiny."""
     first, middle, last = exponents
     if np.isnan(last):
         return ABSENT
+    if np.isinf(last):
+        return FASTER
+    if own_noise:
+        if abs(last) <= own_noise or abs(last) < SETTLING**2 * abs(middle) < SETTLING**4 * abs(
+            first
+        ):
+            return SATURATES
+        settled = abs(last - middle) <= SETTLING * abs(middle - first) + own_noise
+        return POWER_LAW if settled and last > 0 else UNDECIDED
     if last <= min(middle, NOISE):
         return SATURATES
     rates = exponents / checkpoints

@@ -1,9 +1,12 @@
 """One collision: who comes out of it, and the record that it leaves.
 
-The outcome is a hash of the two particles' labels, so it does not depend on the order in which
-collisions are resolved. A stationary that is born takes over its left parent's place in the arrays
-and its label. It stands where it forms from t = 0 on, which changes nothing: that stretch lies
-between its parents' paths, where nobody else comes.
+The outcome is a hash of the two particles' labels, and so are the labels of the products. So
+nothing depends on the order in which collisions are resolved.
+
+A product takes over a parent's place in the arrays, and is kept as the whole line x + v·t through
+its birthplace. The part before its birth changes nothing, since the product is made only once it is
+known that nobody disturbs its parents. Each neighbour is then on its own side of the birthplace at
+the time of birth, so their lines can meet only later.
 """
 
 from typing import NamedTuple, Self
@@ -12,63 +15,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ballistic.kernels.jit import step
-from ballistic.kernels.residues import LEFT, RIGHT, unsigned
+from ballistic.kernels.residues import unsigned
+from ballistic.kernels.rules.rule import (
+    BIRTH_BITS,
+    BIRTH_MASK,
+    Doubles,
+    Rule,
+)
 from ballistic.kernels.tally import lifetime_bin
-from ballistic.model import PLAIN, Distribution, Variant
 
-Doubles = NDArray[np.float64]
 Bytes = NDArray[np.uint8]
 
-BOTH_VANISH, LEFT_SURVIVES, RIGHT_SURVIVES, STATIONARY_FORMS = range(4)
-# On (side, outcome): all bits are set if that one dies. Looking it up avoids a random branch.
-DIES = -np.array([[1, 0, 1, 1], [1, 1, 0, 1]])
-# A label's lowest bits hold the bin of the time at which the particle was born.
-BIRTH_BITS = 8
-BIRTH_MASK = (1 << BIRTH_BITS) - 1
-# In a triple collision of three velocities, this species is the middle one.
-MIDDLE = 1
-DRAWS = 2**32
-
-
-class Rule(NamedTuple):
-    """What collisions do."""
-
-    #: Ascending, and exact.
-    velocities: Doubles
-    #: The species at rest, or −1.
-    rest: int
-    #: A draw below the first, second or third entry of a row means that the left one survives,
-    #: the right one, or a stationary forms. The rows are for two movers, a stationary on the left,
-    #: one on the right, and a triple.
-    thresholds: tuple[tuple[int, ...], ...]
-    coalesces: bool
-    triples: bool
-    key: np.uint64
-
-
-def make_rule(distribution: Distribution, variant: Variant, key: np.uint64) -> Rule:
-    """Return the rule of a variant, with outcomes that `key` decides."""
-    velocities, chances = distribution.velocities, variant.coalescence
-    one_survives = (variant.triple == "one-survives") / 2
-    shares = [
-        (chances.a / 2, chances.a / 2, chances.b),
-        (chances.beta, chances.alpha, 0),
-        (chances.alpha, chances.beta, 0),
-        (one_survives, one_survives, 0),
-    ]
-    thresholds = np.ceil(np.cumsum(shares, axis=1) * DRAWS).astype(np.int64)
-    return Rule(
-        velocities=np.array(velocities),
-        rest=velocities.index(0) if 0 in velocities else -1,
-        thresholds=tuple(map(tuple, thresholds.tolist())),
-        coalesces=chances != PLAIN.coalescence,
-        triples=variant.triple is not None and len(velocities) == 3,
-        key=key,
-    )
+# From the label of a first product to that of the second.
+NEXT_LABEL = 1 << BIRTH_BITS
 
 
 class Gas(NamedTuple):
-    """Particles from left to right, with their positions at t = 0."""
+    """Particles from left to right, with the positions of their lines at t = 0."""
 
     x: Doubles
     species: Bytes
@@ -85,12 +48,12 @@ COLLISION = np.dtype(
         # Where the left one starts, and how far from it the right one does.
         ("x", np.float64),
         ("gap", np.float64),
+        ("row", np.uint32),
         ("left", np.uint8),
         ("right", np.uint8),
-        ("outcome", np.uint8),
-        ("triple", np.uint8),
-        # The bin in which a stationary that died here was born, and otherwise 0.
-        ("birth", np.uint8),
+        # The bins in which the two were born.
+        ("left_birth", np.uint8),
+        ("right_birth", np.uint8),
     ],
     align=True,
 )
@@ -100,58 +63,89 @@ Log = NDArray[np.void]
 class Tally(NamedTuple):
     """Counts by the bins of `kernels.tally`."""
 
-    #: On (bin, left species, right species, outcome), where a triple adds 1 to the outcome.
+    #: On (bin, row).
     collisions: NDArray[np.int64]
-    #: The stationaries whose end has been counted, by the bin of their birth. Bin 0 is unused.
+    #: On (bin of birth, species): those whose end has been counted, less those that came out of
+    #: the collisions counted. Bin 0 is unused.
     births: NDArray[np.int64]
 
     @classmethod
-    def empty(cls, bins: int = 0, species: int = 1, outcomes: int = 1) -> Self:
-        """Without bins, the sieve spares itself the counting."""
-        collisions = np.zeros((bins, species, species, outcomes), np.int64)
-        return cls(collisions, np.zeros(BIRTH_MASK + 1, np.int64))
+    def empty(cls, bins: int = 0, species: int = 1, rows: int = 1) -> Self:
+        """Without bins, nothing is counted."""
+        collisions = np.zeros((bins, rows), np.int64)
+        return cls(collisions, np.zeros((BIRTH_MASK + 1, species), np.int64))
+
+
+@step
+def blend(key: np.uint64, left_label: int, right_label: int) -> np.uint64:
+    """Return what the outcome of two particles' collision depends on."""
+    z = key + unsigned(left_label >> BIRTH_BITS) * unsigned(0x9E3779B97F4A7C15)
+    return z + unsigned(right_label >> BIRTH_BITS) * unsigned(0xD1B54A32D192ED03)
+
+
+@step
+def scramble(z: np.uint64) -> tuple[int, int]:
+    """Return one of `DRAWS` numbers and the first product's label, by SplitMix64's mixing."""
+    z = (z ^ z >> unsigned(30)) * unsigned(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> unsigned(27)) * unsigned(0x94D049BB133111EB)
+    return int(np.int64(z >> unsigned(32))), int(np.int64(z ^ z >> unsigned(31))) & ~BIRTH_MASK
 
 
 @step
 def draw(key: np.uint64, left_label: int, right_label: int) -> int:
-    """Return one of `DRAWS` numbers for two particles, by the mixing function of SplitMix64."""
-    z = key + unsigned(left_label >> BIRTH_BITS) * unsigned(0x9E3779B97F4A7C15)
-    z += unsigned(right_label >> BIRTH_BITS) * unsigned(0xD1B54A32D192ED03)
-    z = (z ^ z >> unsigned(30)) * unsigned(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> unsigned(27)) * unsigned(0x94D049BB133111EB)
-    return int(np.int64(z >> unsigned(32)))
+    """Return the number that decides the collision of two particles."""
+    return scramble(blend(key, left_label, right_label))[0]
 
 
 @step
-def outcome_of(rule: Rule, left: int, right: int, triple: bool, drawn: int) -> int:
-    """Decide the collision of two species."""
-    movers, left_rests, right_rests, triples = rule.thresholds
-    row = left_rests if left == rule.rest else right_rests if right == rule.rest else movers
-    first, second, third = triples if triple else row
-    return (1 + (drawn >= first) + (drawn >= second) + (drawn >= third)) & 3
+def product_labels(key: np.uint64, left_label: int, right_label: int) -> tuple[int, int]:
+    """Return the labels of two particles' products, without their birth."""
+    label = scramble(blend(key, left_label, right_label))[1]
+    return label, label + NEXT_LABEL
 
 
 @step
-def form_stationary(rule: Rule, gas: Gas, i: np.uint64, gap: float) -> None:
-    """Turn right-mover i into the stationary that it forms with a left-mover `gap` away."""
-    closing = rule.velocities[-1] - rule.velocities[0]
-    gas.x[i] += rule.velocities[-1] / closing * gap
-    gas.species[i] = rule.rest
-    gas.label[i] |= lifetime_bin(gap / closing)
+def bisected(thresholds: NDArray[np.int64], row: np.uint64, half: int, drawn: int) -> np.uint64:
+    """Return the first of `half` rows in which a draw lies, of twice as many from `row` on."""
+    return row + unsigned(half * (drawn >= thresholds[row + unsigned(half - 1)]))
 
 
 @step
-def collide(rule: Rule, gas: Gas, i: np.uint64, j: np.uint64, triple: bool, entry: np.void) -> int:
-    """Decide and log the collision of i and j."""
+def hand_over(heir: np.void, gas: Gas, at: np.uint64, gap: float, label: int) -> float:
+    """Put an heir in its parent's place, and return its x. What nobody leaves is never read."""
+    x, inherited = gas.x[at] + heir["shift"] * gap, heir["inherited"]
+    gas.x[at], gas.species[at] = x, heir["species"]
+    gas.label[at] = gas.label[at] & inherited | label & ~inherited
+    return x
+
+
+@step
+def collide(
+    rule: Rule, gas: Gas, i: np.uint64, j: np.uint64, triple: bool, time: float, entry: np.void
+) -> int:
+    """Carry out and log the collision of i and j. Returns its row."""
     x, species, label = gas
-    left, right, gap = species[i], species[j], x[j] - x[i]
-    outcome = outcome_of(rule, left, right, triple, draw(rule.key, label[i], label[j]))
+    left, right, gap, count = species[i], species[j], x[j] - x[i], len(rule.velocities)
     entry["x"], entry["gap"], entry["left"], entry["right"] = x[i], gap, left, right
-    entry["outcome"], entry["triple"] = outcome, triple
-    entry["birth"] = (label[i] & DIES[LEFT, outcome] | label[j] & DIES[RIGHT, outcome]) & BIRTH_MASK
-    if outcome == STATIONARY_FORMS:
-        form_stationary(rule, gas, i, gap)
-    return outcome
+    entry["left_birth"], entry["right_birth"] = label[i] & BIRTH_MASK, label[j] & BIRTH_MASK
+    drawn, first = scramble(blend(rule.key, label[i], label[j]))
+    pair = count * count if triple else np.int64(left) * count + np.int64(right)
+    row, half = unsigned(pair * rule.rows_per_pair), rule.rows_per_pair
+    first |= int(lifetime_bin(time))
+    while half > 1:
+        half >>= 1
+        row = bisected(rule.thresholds, row, half, drawn)
+    hand_over(rule.heirs[row + row], gas, i, gap, first)
+    hand_over(rule.heirs[row + row + unsigned(1)], gas, j, gap, first + NEXT_LABEL)
+    entry["row"] = row
+    return int(np.int64(row))
+
+
+@step
+def changes(rule: Rule, row: int, side: int) -> tuple[int, int, int]:
+    """Tell whether the particle on one side ends, whether one is born there, and its species."""
+    heir = rule.heirs[unsigned(2 * np.int64(row) + side)]
+    return heir["ends"], heir["born"], int(np.int64(heir["species"]))
 
 
 @step

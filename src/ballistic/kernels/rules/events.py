@@ -10,22 +10,19 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ballistic.errors import EndlessError
 from ballistic.kernels.jit import bare_kernel, step
-from ballistic.kernels.rules.collision import (
-    BOTH_VANISH,
-    COLLISION,
-    RIGHT_SURVIVES,
-    Doubles,
-    Gas,
-    Log,
-    Rule,
-    collide,
-    unsigned,
-)
+from ballistic.kernels.particles import BLOCK
+from ballistic.kernels.residues import unsigned
+from ballistic.kernels.rules.collision import COLLISION, Gas, Log, collide, when_and_where
+from ballistic.kernels.rules.rule import Doubles, Rule
+from ballistic.model.table import AT_ONE_INSTANT, MOST_COLLISIONS, WITHOUT_END
 
 Integers = NDArray[np.int64]
 
 DEAD = -1
+# Times that differ by less than this share are one instant but for rounding.
+INSTANT = 1e-6
 
 
 class Workspace(NamedTuple):
@@ -44,8 +41,10 @@ class Workspace(NamedTuple):
     @classmethod
     def with_room(cls, room: int) -> Self:
         before, after, pending = np.empty((3, room + 2), np.int64)
-        heap = np.empty(2 * room), np.empty(2 * room, np.int64)
-        return cls(before, after, pending, *heap, np.empty(room, COLLISION))
+        log = np.empty(max(room, BLOCK), COLLISION)
+        # A collision takes one entry from the heap, and adds two at most.
+        entries = room + len(log) + 2
+        return cls(before, after, pending, np.empty(entries), np.empty(entries, np.int64), log)
 
 
 @step
@@ -86,7 +85,7 @@ def resolve(
     """Resolve what happens before `t_max` and out of reach from `low` and `high`.
 
     The particles left move to the front of `gas`. Returns their number, and that of the
-    collisions in the log.
+    collisions in the log. It stops early if the log is full: see `unfinished`.
     """
     x, species, label = gas
     before, after, pending, times, pairs, log = space
@@ -98,7 +97,7 @@ def resolve(
         pending[unsigned(waiting)] = k
         waiting += species[k] > species[k + 1]
 
-    while waiting or queued:
+    while (waiting or queued) and logged < len(log):
         for k in range(waiting):
             i = pending[k]
             j = after[i]
@@ -109,7 +108,7 @@ def resolve(
             # Products are exact on a lattice, where collisions fall on the cone's very edge.
             inside = (x[i] - low) * closing > (velocities[-1] - left_v) * gap
             inside &= (high - x[j]) * closing > (right_v - velocities[0]) * gap
-            if inside and gap / closing < t_max:
+            if inside and closing > 0 and gap / closing < t_max:
                 _rise(times, pairs, queued, gap / closing, i << 32 | j)
                 queued += 1
         waiting = 0
@@ -120,6 +119,10 @@ def resolve(
         _drop_first(times, pairs, queued)
         if after[i] != j:
             continue
+        # An heir may have taken the place of either.
+        closing = velocities[species[i]] - velocities[species[j]]
+        if closing <= 0 or (x[j] - x[i]) / closing != time:
+            continue
 
         left, right, triple = before[i], after[j], False
         after[i] = after[j] = DEAD
@@ -129,13 +132,13 @@ def resolve(
         if triple:
             j, right = right, after[right]
             after[j] = DEAD
-        outcome = collide(rule, gas, unsigned(i), unsigned(j), triple, log[unsigned(logged)])
+        row = collide(rule, gas, unsigned(i), unsigned(j), triple, time, log[unsigned(logged)])
         logged += 1
         pending[0], waiting = left, 1
-        if outcome != BOTH_VANISH:
-            kept = j if outcome == RIGHT_SURVIVES else i
-            after[left], before[kept] = kept, left
-            pending[1], waiting, left = kept, 2, kept
+        for side, place in enumerate((i, j)):
+            if rule.heirs[unsigned(2 * row + side)]["sketched"]:
+                after[left], before[place] = place, left
+                pending[unsigned(waiting)], waiting, left = place, waiting + 1, place
         after[left], before[right] = right, left
 
     kept = 0
@@ -144,3 +147,20 @@ def resolve(
         x[to], species[to], label[to] = x[k], species[k], label[k]
         kept += after[k] != DEAD
     return kept, logged
+
+
+@step
+def unfinished(rule: Rule, log: Log, logged: int, total: int, size: int) -> bool:
+    """Tell whether `resolve` has to go on, after `total` collisions among `size` particles.
+
+    Only collisions that leave two can fill the log, and those need never end.
+    """
+    if logged < len(log):
+        return False
+    first, _ = when_and_where(rule.velocities, log[0])
+    last, _ = when_and_where(rule.velocities, log[logged - 1])
+    if last - first <= INSTANT * last:
+        raise EndlessError(AT_ONE_INSTANT)
+    if total > MOST_COLLISIONS * max(size, BLOCK):
+        raise EndlessError(WITHOUT_END)
+    return True

@@ -1,7 +1,7 @@
 """The residues of `kernels.residues` under any rule.
 
 Only collisions in the cone are resolved, each once, so every segment can draw fresh outcomes. A
-stationary that a residue holds was born before the next level starts to count.
+product that a residue holds was born before the next level starts to count.
 """
 
 import numpy as np
@@ -19,22 +19,15 @@ from ballistic.kernels.residues import (
     grid_times_reached,
     lay_pair,
     store_joined,
-)
-from ballistic.kernels.rules.collision import (
-    DIES,
-    MIDDLE,
-    STATIONARY_FORMS,
-    Gas,
-    Log,
-    Rule,
-    Tally,
     unsigned,
-    when_and_where,
 )
-from ballistic.kernels.rules.events import Integers, Workspace, resolve
+from ballistic.kernels.rules.collision import Bytes, Gas, Log, Tally, changes, when_and_where
+from ballistic.kernels.rules.events import Integers, Workspace, resolve, unfinished
+from ballistic.kernels.rules.rule import MIDDLE, Rule
 from ballistic.kernels.rules.sieve import sift
 from ballistic.kernels.rules.sites import SITE_SHIFT, Sites, draw_sites, prepare
 from ballistic.model import Distribution, Variant
+from ballistic.model.support import mirror_of
 
 
 class Reducer:
@@ -50,6 +43,11 @@ class Reducer:
     ) -> None:
         self.sites, rule = prepare(source, distribution, variant, seed)
         self.rule = rule._replace(velocities=stage.velocities)
+        # Turning a residue round reverses the order of the species. Among those of one velocity,
+        # that need not give the mirror image, which this then does.
+        mirror = mirror_of(distribution, variant) or ()
+        reverses = list(mirror) == sorted(mirror, reverse=True)
+        self.mending = np.array(() if reverses else mirror[::-1], np.uint8)
 
     def fill(self, stage: Stage, pool: Pool, drawn: Integers) -> int:
         room = self.sites.most_particles
@@ -67,25 +65,30 @@ class Reducer:
     ) -> None:
         room = 2 * int(np.diff(old.starts).max())
         gas, space = Gas.with_room(room), Workspace.with_room(room)
-        _join_ring(self.sites.drawn, self.rule, gas, space, old, ring, mirrored, gaps, stage, new)
+        laid = old, ring, mirrored, gaps
+        _join_ring(self.sites.drawn, self.rule, self.mending, gas, space, *laid, stage, new)
 
 
 @step
-def _tally(log: Log, logged: int, low: float, high: float, stage: Stage) -> None:
+def _tally(rule: Rule, log: Log, logged: int, low: float, high: float, stage: Stage) -> None:
     """Tally the deaths, less the births, of those whose path stays in the cone to its time."""
     velocities, time, lifetimes = stage
     top = velocities[-1]
     for k in range(logged):
         entry = log[k]
-        outcome, (t, w) = entry["outcome"], when_and_where(velocities, entry)
-        changes = (
-            (np.int64(entry["left"]), -DIES[LEFT, outcome]),
-            (np.int64(entry["right"]), -DIES[RIGHT, outcome]),
-            # The middle one of three velocities is also the one that is born.
-            (np.int64(MIDDLE), np.int64(entry["triple"]) - (outcome == STATIONARY_FORMS)),
+        row, (t, w) = entry["row"], when_and_where(velocities, entry)
+        left_ends, left_born, left_heir = changes(rule, row, LEFT)
+        right_ends, right_born, right_heir = changes(rule, row, RIGHT)
+        triple = row >= len(velocities) ** 2 * rule.rows_per_pair
+        losses = (
+            (np.int64(entry["left"]), np.int64(left_ends)),
+            (np.int64(entry["right"]), np.int64(right_ends)),
+            (left_heir, -np.int64(left_born)),
+            (right_heir, -np.int64(right_born)),
+            (np.int64(MIDDLE), np.int64(triple)),
         )
         reached = grid_times_reached(t, time)
-        for species, deaths in changes:
+        for species, deaths in losses:
             end = w + (velocities[species] - top) * (time - t)
             lifetimes[reached, species] += deaths * ((end > low) & (end + 2 * top * time < high))
 
@@ -96,10 +99,15 @@ def _reduce(
 ) -> int:
     """Reduce the segment, and describe it as residue `index`. Returns the particles kept."""
     low, high = pool.ends[index, LEFT], pool.ends[index, RIGHT]
-    size, logged = resolve(rule, gas, size, low, high, stage.time, space)
+    total, more = 0, True
+    while more:
+        size, logged = resolve(rule, gas, size, low, high, stage.time, space)
+        if len(stage.lifetimes):
+            _tally(rule, space.log, logged, low, high, stage)
+        total += logged
+        more = unfinished(rule, space.log, logged, total, size)
     describe(gas.x, gas.species, 0, size, stage, pool, index)
     if len(stage.lifetimes):
-        _tally(space.log, logged, low, high, stage)
         for species in range(len(stage.velocities)):
             stage.lifetimes[-1, species] += pool.alive[index, species]
     return size
@@ -146,10 +154,18 @@ def _fill(
     return len(pool.ends)
 
 
+@step
+def _mend(mending: Bytes, species: Bytes, start: int, stop: int, mirrored: bool) -> None:
+    if mirrored and len(mending):
+        for k in range(start, stop):
+            species[k] = mending[species[k]]
+
+
 @bare_kernel
 def _join_ring(
     labelled: Integers,
     rule: Rule,
+    mending: Bytes,
     gas: Gas,
     space: Workspace,
     old: Pool,
@@ -165,9 +181,17 @@ def _join_ring(
     """
     for index in range(len(ring)):
         size, fringes = lay_pair(old, ring, mirrored, gaps, index, new, gas.x, gas.species)
+        left, right = mirrored[index], mirrored[(index + 1) % len(ring)]
+        joint = old.starts[ring[index] + 1] - old.starts[ring[index]] - fringes[LEFT].size
+        _mend(mending, gas.species, 0, joint, left)
+        _mend(mending, gas.species, joint, size, right)
         first = labelled[0]
         labelled[0] += size
         for k in range(size):
             gas.label[k] = (first + k) << SITE_SHIFT
         size = _reduce(rule, gas, size, space, stage, new, index)
         store_joined(old, fringes, gas.x, gas.species, Piece(0, size, 0.0, 0), new, index)
+        if len(new.x):
+            start, stop = new.starts[index], new.starts[index + 1]
+            _mend(mending, new.species, start, start + fringes[LEFT].size, left)
+            _mend(mending, new.species, stop - fringes[RIGHT].size, stop, right)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from ballistic.kernels.generator import fill_words
 from ballistic.kernels.jit import bare_kernel
 from ballistic.kernels.particles import BLOCK, ParticleSource, draw_block, species_of
-from ballistic.kernels.rules.collision import BIRTH_BITS, Doubles, Gas, Rule, make_rule
+from ballistic.kernels.rules.collision import Gas
+from ballistic.kernels.rules.rule import BIRTH_BITS, Doubles, Rule, make_rule
 from ballistic.kernels.sieve import GROUP, ROOM, Indices, Singles, single
 from ballistic.kernels.simd import LANES, WIDE
 from ballistic.model import Distribution, Variant
@@ -19,22 +20,30 @@ SITE_SHIFT = BIRTH_BITS + (MAX_CLUSTER - 1).bit_length()
 MOST_SURE = BLOCK // 2 + 2 * WIDE
 
 
-class Sure(NamedTuple):
-    """The sure collisions of one pass: pairs, and then triples.
-
-    Each step is a loop of its own over these, since the longer ones then vectorise.
-    """
-
-    #: Where in the sketch each starts.
-    place: Indices
-    #: On (side, collision): the sites of the outer two, and their species.
-    site: Indices
-    species: Indices
-    gap: Doubles
-    closing: Doubles
-    outcome: Indices
-    #: Some indices of the step at hand.
-    listed: Indices
+#: The sure collisions of one pass: pairs, and then triples. Each step is a loop of its own over
+#: these, since the longer ones then vectorise. In one record, they all share one register.
+SURE = np.dtype(
+    [
+        (name, kind, MOST_SURE)
+        for name, kind in {
+            "gap": np.float64,
+            "closing": np.float64,
+            # The two labels blended, and then the label of the first product.
+            "label": np.uint64,
+            # Where in the sketch each starts, and the sites of the outer two.
+            "place": np.uint32,
+            "left_site": np.uint32,
+            "right_site": np.uint32,
+            "time_bin": np.uint32,
+            "drawn": np.uint32,
+            # The first row of the pair, and then the one that is drawn.
+            "row": np.uint32,
+            # The collisions in which somebody is born on each side.
+            "left_born": np.uint32,
+            "right_born": np.uint32,
+        }.items()
+    ]
+)
 
 
 class Sites(NamedTuple):
@@ -54,7 +63,8 @@ class Sites(NamedTuple):
     threats: Singles
     #: All places in the sketch.
     places: Indices
-    sure: Sure
+    #: One record of `SURE`.
+    sure: NDArray[np.void]
 
     @property
     def most_particles(self) -> int:
@@ -70,9 +80,8 @@ def prepare(
 ) -> tuple[Sites, Rule]:
     """Prepare to draw the sites and the outcomes that a seed stands for."""
     cumulative = np.rint(np.cumsum(variant.clusters.weights[:-1]) * 2**32)
-    indices, (gap, closing) = np.empty((7, MOST_SURE), np.uint32), np.empty((2, MOST_SURE))
     sites = Sites(
-        source=source,
+        source=_without_unborn(source, distribution),
         sizes=np.array(variant.clusters.sizes, np.int32),
         thresholds=np.minimum(cumulative, 2**32 - 1).astype(np.uint32),
         drawn=np.zeros(1, np.int64),
@@ -82,11 +91,18 @@ def prepare(
         sketches=np.empty((2, ROOM), single),
         threats=np.empty((2, ROOM // GROUP), single),
         places=np.arange(ROOM, dtype=np.uint32),
-        sure=Sure(indices[0], indices[1:3], indices[3:5], gap, closing, indices[5], indices[6]),
+        sure=np.empty(1, SURE),
     )
     # The generators take the words before this one.
     key = seed.generate_state(3 * LANES + 1, np.uint64)[-1]
     return sites, make_rule(distribution, variant, key)
+
+
+def _without_unborn(source: ParticleSource, distribution: Distribution) -> ParticleSource:
+    """Keep the very highest draw from picking a last species that is only born."""
+    last = max(k for k, share in enumerate(distribution.fractions) if share > 0)
+    guide = np.minimum(source.guide, np.uint8(last))
+    return source._replace(thresholds=source.thresholds[:last], guide=guide)
 
 
 @bare_kernel

@@ -1,6 +1,6 @@
 """One replica under any rule: a stream of sites, whose counts are those of the infinite line.
 
-Collisions and survivors are counted by the window of `kernels.stream`. A stationary's birth is
+Collisions and survivors are counted by the window of `kernels.stream`. A particle's birth is
 counted together with its end, so that no count of the living can be negative.
 """
 
@@ -12,21 +12,12 @@ import numpy as np
 
 from ballistic.errors import BallisticError
 from ballistic.kernels.backlog import UNLIMITED
-from ballistic.kernels.jit import bare_kernel
+from ballistic.kernels.jit import bare_kernel, step
 from ballistic.kernels.particles import BLOCK, particle_source
-from ballistic.kernels.rules.collision import (
-    BIRTH_MASK,
-    LEFT_SURVIVES,
-    MIDDLE,
-    RIGHT_SURVIVES,
-    Doubles,
-    Gas,
-    Log,
-    Rule,
-    Tally,
-    when_and_where,
-)
-from ballistic.kernels.rules.events import Integers, Workspace, resolve
+from ballistic.kernels.residues import LEFT, RIGHT
+from ballistic.kernels.rules.collision import Gas, Log, Tally, changes, when_and_where
+from ballistic.kernels.rules.events import Integers, Workspace, resolve, unfinished
+from ballistic.kernels.rules.rule import BIRTH_MASK, MIDDLE, Doubles, Rule
 from ballistic.kernels.rules.sieve import sift
 from ballistic.kernels.rules.sites import Sites, draw_sites, prepare
 from ballistic.kernels.stream import SurvivorSink, guard_depth
@@ -39,6 +30,10 @@ FIRST_CAPACITY = 4 * BLOCK
 MOST_CARRIED = 1 / 4
 # After a guard has died, the replica starts again with shields this many times as deep.
 DEEPENING = 4
+# Nothing is known of how far a table's attackers get. So its whole light cone is kept, unless that
+# holds more survivors than this.
+TABLE_DEPTH = 1 << 16
+EVERYWHERE = (-math.inf, math.inf)
 
 
 class Fates(NamedTuple):
@@ -76,14 +71,15 @@ def count_fates(
     if particles % BLOCK or times[-1] != t_max:
         raise ValueError(f"particles must be a multiple of {BLOCK}, and t_max a grid time")
     count, cone = len(distribution.velocities), distribution.span * t_max
-    depth = max(guard_depth(cone), 1)
+    depth = max(guard_depth(cone), TABLE_DEPTH if variant.table else 1)
     while True:
-        tally = Tally.empty(len(times), count, len(outcomes(spacing, variant)))
         source = particle_source(distribution, spacing, seed)
         sites, rule = prepare(source, distribution, variant, seed)
+        tally = Tally.empty(len(times), count, len(rule.thresholds))
         stream = _Stream(sites, rule, t_max, tally, _shields(rule, variant) / depth, on_survivors)
         try:
-            return _run(stream, particles // BLOCK, cone)
+            _run(stream, particles // BLOCK, cone)
+            return _fates(rule, tally, stream.survivors, len(outcomes(spacing, variant)))
         except _GuardDiedError:
             depth *= DEEPENING
         if on_restart:
@@ -95,22 +91,15 @@ def count_fates(
             )
 
 
-def _run(stream: "_Stream", blocks: int, cone: float) -> Fates:
+def _run(stream: "_Stream", blocks: int, cone: float) -> None:
     """Count a window of this many blocks."""
-    rule, tally = stream.rule, stream.tally
     while blocks:
-        blocks -= stream.advance(blocks, math.inf, tally)
+        blocks -= stream.advance(blocks, math.inf, stream.tally)
     stream.window_end = 0.0
     # What a block of the margin resolves alone has its w there too, outside the window.
     uncounted = Tally.empty()
     while (far_enough := stream.window_end + cone + 1) >= 0:
         stream.advance(UNLIMITED, far_enough, uncounted)
-
-    losses = _deaths(tally.collisions, rule.triples)
-    losses[:, rule.rest] -= tally.births[: len(losses)]
-    lifetimes = np.vstack([losses[1:], stream.survivors])
-    alive = np.cumsum(lifetimes[::-1], axis=0)[::-1]
-    return Fates(np.ascontiguousarray(alive.T), np.moveaxis(tally.collisions, 0, -1))
 
 
 def _shields(rule: Rule, variant: Variant) -> Doubles:
@@ -123,27 +112,66 @@ def _shields(rule: Rule, variant: Variant) -> Doubles:
     return stops / math.sqrt(max(variant.clusters.sizes[-1], 1))
 
 
-def _deaths(collisions: Integers, triples: bool) -> Integers:
-    """Return the deaths on (bin, species)."""
-    outcome = np.arange(collisions.shape[-1]) - triples
-    as_left, as_right = collisions.sum(axis=2), collisions.sum(axis=1)
-    deaths = as_left @ (outcome != LEFT_SURVIVES) + as_right @ (outcome != RIGHT_SURVIVES)
-    if triples:
-        deaths[:, MIDDLE] += as_left[..., 1:].sum(axis=(1, 2))
-    return deaths
+def _fates(rule: Rule, tally: Tally, survivors: Integers, outcome_count: int) -> Fates:
+    count, rows = len(rule.velocities), np.flatnonzero(tally.collisions.any(axis=0))
+    found, heirs, each = (
+        tally.collisions[:, rows],
+        rule.heirs.reshape(-1, 2)[rows],
+        np.arange(len(rows)),
+    )
+    parents = np.array(np.divmod(rows // rule.rows_per_pair, count))
+    # On (row, species): the deaths less the births.
+    lost = np.zeros((len(rows), count), np.int64)
+    if rule.triples:
+        lost[:, MIDDLE] = triples = parents[LEFT] == count
+        parents[LEFT, triples] = count - 1
+    for side in (LEFT, RIGHT):
+        lost[each, parents[side]] += heirs["ends"][:, side]
+        lost[each, heirs["species"][:, side]] -= heirs["born"][:, side]
+    lifetimes = np.vstack([(found @ lost - tally.births[: len(found)])[1:], survivors])
+    alive = np.cumsum(lifetimes[::-1], axis=0)[::-1]
+    collisions = np.zeros((count, count, outcome_count, len(found)), np.int64)
+    np.add.at(collisions, (*parents, heirs["outcome"][:, LEFT]), found.T)
+    return Fates(np.ascontiguousarray(alive.T), collisions)
 
 
-@bare_kernel
-def _count(rule: Rule, log: Log, logged: int, start: float, end: float, tally: Tally) -> None:
-    """Tally the collisions in the window from `start` to `end`."""
+@step
+def _count(rule: Rule, log: Log, logged: int, window: tuple[float, float], tally: Tally) -> None:
+    """Tally the collisions in the window."""
     collisions, births = tally
     for k in range(logged):
         entry = log[k]
         time, w = when_and_where(rule.velocities, entry)
-        if start < w <= end:
-            outcome = entry["outcome"] + entry["triple"]
-            collisions[lifetime_bin(time), entry["left"], entry["right"], outcome] += 1
-            births[entry["birth"]] += 1
+        if window[0] < w <= window[1]:
+            now, row = lifetime_bin(time), entry["row"]
+            collisions[now, row] += 1
+            parents = (entry["left"], entry["left_birth"]), (entry["right"], entry["right_birth"])
+            for side, (species, birth) in enumerate(parents):
+                ends, born, heir = changes(rule, row, side)
+                births[birth, species] += ends
+                births[now, heir] -= born
+
+
+@bare_kernel
+def _resolve_and_count(
+    rule: Rule,
+    gas: Gas,
+    size: int,
+    ends: tuple[float, float],
+    t_max: float,
+    space: Workspace,
+    window: tuple[float, float],
+    tally: Tally,
+) -> int:
+    """Resolve all that is out of reach from both `ends`. Returns how many particles are left."""
+    total, more = 0, True
+    while more:
+        size, logged = resolve(rule, gas, size, ends[LEFT], ends[RIGHT], t_max, space)
+        if len(tally.collisions):
+            _count(rule, space.log, logged, window, tally)
+        total += logged
+        more = unfinished(rule, space.log, logged, total, size)
+    return size
 
 
 @bare_kernel
@@ -168,13 +196,43 @@ def _feed(
         draw_sites(sites, rule.rest)
         length, new = sites.block.x[-1], Gas(gas.x[size:], gas.species[size:], gas.label[size:])
         count = sift(sites, rule, t_max, new, tally)
-        count, logged = resolve(rule, new, count, 0.0, length, t_max, space)
-        if len(tally.collisions):
-            _count(rule, space.log, logged, -math.inf, math.inf, tally)
+        count = _resolve_and_count(rule, new, count, (0.0, length), t_max, space, EVERYWHERE, tally)
         for k in range(count):
             new.x[k] += front
         size, blocks, front = size + count, blocks + 1, front + length
     return size, blocks, front
+
+
+@bare_kernel
+def _out_of_reach(velocities: Doubles, gas: Gas, size: int, t_max: float) -> int:
+    """Return how many of the first particles nobody from beyond 0 can reach before `t_max`."""
+    for k in range(size):
+        if gas.x[k] + (velocities[gas.species[k]] - velocities[0]) * t_max >= 0:
+            return k
+    return size
+
+
+@bare_kernel
+def _count_survivors(
+    velocities: Doubles,
+    gas: Gas,
+    size: int,
+    t_max: float,
+    window: tuple[float, float],
+    survivors: Integers,
+    births: Integers,
+) -> int:
+    """Tally those in the window, and move them to the front, with their places in it at `t_max`."""
+    counted = 0
+    for k in range(size):
+        species = gas.species[k]
+        w = gas.x[k] + (velocities[species] - velocities[-1]) * t_max
+        if window[0] < w <= window[1]:
+            survivors[species] += 1
+            births[gas.label[k] & BIRTH_MASK, species] += 1
+            gas.x[counted], gas.species[counted] = w - window[0], species
+            counted += 1
+    return counted
 
 
 class _Stream:
@@ -207,9 +265,7 @@ class _Stream:
         self.gas.x[: self.size] -= front
         self.window_start, self.window_end = self.window_start - front, self.window_end - front
         self.size = self._settle(self.size, 0.0)
-        within_reach = self._ends(self.size, self.rule.velocities[0]) >= 0
-        safe = int(within_reach.argmax()) if within_reach.any() else self.size
-        if safe:
+        if safe := _out_of_reach(self.rule.velocities, self.gas, self.size, self.t_max):
             self._retire(safe, safe)
             self.guard = None
         if (guard := self._choose_guard()) is not None:
@@ -220,12 +276,14 @@ class _Stream:
 
     def _settle(self, size: int, high: float) -> int:
         """Resolve and tally the collisions among the first particles; return how many are left."""
-        space = self.space
-        size, logged = resolve(self.rule, self.gas, size, -math.inf, high, self.t_max, space)
-        _count(self.rule, space.log, logged, self.window_start, self.window_end, self.tally)
+        size = self._resolve(self.gas, size, high, self.tally)
         if self.guard is not None and (not size or self.gas.label[0] != self.guard):
             raise _GuardDiedError
         return size
+
+    def _resolve(self, gas: Gas, size: int, high: float, tally: Tally) -> int:
+        ends, window = (-math.inf, high), (self.window_start, self.window_end)
+        return _resolve_and_count(self.rule, gas, size, ends, self.t_max, self.space, window, tally)
 
     def _choose_guard(self) -> int | None:
         """Return a particle that survives, behind enough others, were no more to come.
@@ -236,28 +294,22 @@ class _Stream:
             return None
         trial = Gas.with_room(self.size)
         _move(self.gas, slice(self.size), trial)
-        alive, _ = resolve(self.rule, trial, self.size, -math.inf, math.inf, self.t_max, self.space)
+        alive = self._resolve(trial, self.size, math.inf, Tally.empty())
         depths = np.cumsum(self.shields[trial.species[:alive][::-1]])
         chosen = alive - 2 - int(np.searchsorted(depths, 1))
         if chosen < 0:
             return None
-        return int(np.searchsorted(self.gas.label[: self.size], trial.label[chosen]))
-
-    def _ends(self, count: int, frame: float) -> Doubles:
-        """Return where the first particles are at `t_max`, as seen at the velocity `frame`."""
-        shifts = (self.rule.velocities - frame) * self.t_max
-        return self.gas.x[:count] + shifts[self.gas.species[:count]]
+        # One that is born in the trial cannot be the guard.
+        places = np.flatnonzero(self.gas.label[: self.size] == trial.label[chosen])
+        return int(places[0]) if len(places) else None
 
     def _retire(self, count: int, kept_from: int) -> None:
         """Tally the first `count` particles as survivors, and drop all before `kept_from`."""
-        w = self._ends(count, self.rule.velocities[-1])
-        counted = (self.window_start < w) & (w <= self.window_end)
-        species = self.gas.species[:count][counted].astype(np.int64)
-        self.survivors += np.bincount(species, minlength=len(self.survivors))
-        born = self.gas.label[:count][counted] & BIRTH_MASK
-        self.tally.births[:] += np.bincount(born, minlength=BIRTH_MASK + 1)
-        if self.on_survivors and len(species):
-            self.on_survivors(w[counted] - self.window_start, species)
+        gas, window = self.gas, (self.window_start, self.window_end)
+        tallies = self.survivors, self.tally.births
+        counted = _count_survivors(self.rule.velocities, gas, count, self.t_max, window, *tallies)
+        if self.on_survivors and counted:
+            self.on_survivors(gas.x[:counted].copy(), gas.species[:counted].astype(np.int64))
         _move(self.gas, slice(kept_from, self.size), self.gas)
         self.size -= kept_from
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from ballistic import theory
 from ballistic.model import POISSON
 from ballistic.report.numbers import with_error
-from ballistic.report.species import axis_label
+from ballistic.report.species import axis_label, upright
 from ballistic.report.style import PALETTE, SPECIES_COLOURS, THEORY, Plate, band, panels
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.collapse import CollapseStudy
@@ -30,7 +30,7 @@ def draw(study: CollapseStudy, result: StudyResult) -> Iterator[Plate]:
     """Yield the collapse with the paper's exponents and with fitted ones, and c0(∞)."""
     fitted = result.datasets["collapse"]
     curves = _late_curves(fitted)
-    three = study.vary == "p0" and not study.p1 and study.is_plain()
+    three = study.is_papers and study.vary == "p0" and not study.p1 and study.is_plain()
     solved = three and study.build({}).spacing == POISSON
     if three:
         yield _fixed_collapse(curves, solved)
@@ -110,7 +110,7 @@ def _scaled(
             if np.isfinite(y).any():
                 name = f"{vary} = {control:.12g}"
                 band(panel, x, y, error, color=colours.to_rgba(control), gid=name)
-        symbol = SYMBOLS[str(group)]
+        symbol = SYMBOLS.get(str(group)) or f"c_{{{upright(str(group))}}}"
         if exponents is None:
             panel.set(xlabel="$t$", ylabel=f"${symbol}$")
         else:

@@ -1,11 +1,14 @@
 """Figures of a `collisions` study."""
 
 from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from ballistic.model.support import outcomes
 from ballistic.report.pairs import PAIR_NOTE, Row, curve, in_rows, main_pairs, pick_rows
+from ballistic.report.species import key_text
 from ballistic.report.style import PALETTE, THEORY, Plate, panels, shared_legend
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.collisions import CollisionsStudy
@@ -58,9 +61,13 @@ def _plot_pairs(every: list[Axes], row: Row) -> None:
 
 def _plot_outcomes(axes: Axes, row: Row) -> None:
     middles = row.data["time"] - row.data["interval"] / 2
-    for outcome, colour in zip(row.data["outcome"].to_numpy(), PALETTE, strict=False):
+    named = row.model.variant.table
+    for outcome, colour in zip(row.data["outcome"].to_numpy(), cycle(PALETTE)):
         if ((one := row.data.sel(outcome=outcome))["outcome_share"] > 0).any():
-            style = {"color": colour, "label": outcome.replace("_", " ")}
+            style: dict[str, Any] = {
+                "color": colour,
+                "label": key_text(outcome if named else outcome.replace("_", " ")),
+            }
             # Left and right coincide in a symmetric model, so one of them is dashed.
             curve(axes, middles, one, "outcome_share", ls="-" + "-" * ("right" in outcome), **style)
     axes.set(xscale="log", xlabel="time $t$", xlim=(middles.min() / 2, middles.max() * 2))

@@ -1,6 +1,7 @@
 """Figures of the `spacetime` study."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,14 +10,23 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from ballistic.model import SYMMETRIC_SPECIES, Mixture, VelocityLaw
-from ballistic.report.species import title
-from ballistic.report.style import SPECIES_COLOURS, THEORY, Plate, group_colours, panels
+from ballistic.report.species import key_text, named_colours, title
+from ballistic.report.style import (
+    SPECIES_COLOURS,
+    THEORY,
+    Plate,
+    group_colours,
+    panels,
+    shared_legend,
+)
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.spacetime import SpacetimeStudy
 
 BACKGROUND = {-1.0: SPECIES_COLOURS["fast_left"], 1.0: SPECIES_COLOURS["fast_right"]}
 SHADE = "#DDDDDD"
 LINE_WIDTH = 0.5
+# Colour alone tells species of one velocity apart.
+NAMED_WIDTH = 0.7
 # As multiples of that width.
 WIDTH_PER_MEMBER, WIDEST = 1.2, 10
 GAUSSIAN_LIMIT = 2
@@ -69,6 +79,14 @@ def _shaded_lines(axes: Axes, history: xr.Dataset, law: VelocityLaw, top: float)
     _frame(axes, top)
 
 
+def _named_lines(axes: Axes, history: xr.Dataset, mixture: Mixture, top: float) -> None:
+    for name, colour in named_colours(mixture.species, mixture.velocities).items():
+        own = _segments(history.isel(particle=history["species"] == name), top)
+        style: dict[str, Any] = {"linewidths": NAMED_WIDTH, "label": key_text(name)}
+        axes.add_collection(LineCollection(own, colors=colour, **style))
+    _frame(axes, top)
+
+
 def _colours(mixture: Mixture) -> dict[float, str]:
     colours = group_colours(mixture.species)
     return {v: colours[name] for name, v in zip(mixture.species, mixture.velocities, strict=True)}
@@ -81,9 +99,11 @@ def _world_lines(study: SpacetimeStudy, lines: xr.Dataset) -> Plate:
         history = lines.isel(particle=lines["panel"] == index)
         if point.model and (law := point.model.variant.velocity_law):
             _shaded_lines(axes, history, law, study.t_max)
+        elif point.mixture and study.species:
+            _named_lines(axes, history, point.mixture, study.t_max)
         elif point.mixture:
             _lines(axes, history, _colours(point.mixture), study.t_max, LINE_WIDTH)
-        if "birth" in history and (born := history["birth"] > 0).any():
+        if study.coalescence and (born := history["birth"] > 0).any():
             place, time = history["position"][born], history["birth"][born]
             axes.plot(place, time, "o", markersize=1.5, color=SPECIES_COLOURS["stationary"])
         axes.set(xlim=(0, study.length), title=title(point.parameters))
@@ -91,7 +111,10 @@ def _world_lines(study: SpacetimeStudy, lines: xr.Dataset) -> Plate:
         "World lines in a window of the infinite line, coloured by velocity, as in the paper's "
         "Fig. 1. A line ends where its particle annihilates."
     )
-    if "birth" in lines and lines["birth"].any():
+    if study.species:
+        shared_legend(figure)
+        caption = "World lines in a window of the infinite line, coloured by species."
+    elif "birth" in lines and lines["birth"].any():
         caption += " A dot marks a stationary that forms in a collision."
     if study.clusters:
         caption += " A cluster's line narrows with each member that it loses."

@@ -22,14 +22,21 @@ from ballistic.analysis.fitting.status import Cause
 from ballistic.errors import InputError
 from ballistic.report.layout import Layout, spread
 from ballistic.report.numbers import assignments, short_labels
-from ballistic.report.species import axis_label, is_geometric, title
+from ballistic.report.species import (
+    axis_label,
+    colours_in,
+    groups_and_winners,
+    is_geometric,
+    key_text,
+    title,
+)
 from ballistic.report.spots import Ruler, Spots
 from ballistic.report.style import (
     PHASE_COLOURS,
     THEORY,
     Plate,
     carry,
-    group_colours,
+    literal,
     panels,
     text_size,
 )
@@ -69,7 +76,7 @@ def sweep_map(
     )
     if layout.upward is None:
         return _along_a_line(study, fits, curves, layout.swept[0])
-    return _over_a_plane(fits, layout, fixed)
+    return _over_a_plane(study, fits, layout, fixed)
 
 
 def _along_a_line(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, along: str) -> Plate:
@@ -78,7 +85,7 @@ def _along_a_line(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, alon
     values, winners = fits[along].to_numpy(), fits["winner"].to_numpy()
     named, log = values.dtype.kind != "f", is_geometric(values)
     x = np.arange(len(values)) if named else values
-    colours = group_colours(fits["species"].to_numpy().tolist())
+    colours = colours_in(study, groups_and_winners(fits))
     for group in fits["species"].to_numpy():
         _exponents(left, x, fits.sel(species=group), str(group), colours[group])
     left.set(ylabel=r"decay exponent $\alpha$", ylim=(-0.08, min(max(left.get_ylim()[1], 1.3), 4)))
@@ -99,7 +106,8 @@ def _along_a_line(study: CurvesStudy, fits: xr.Dataset, curves: xr.Dataset, alon
     keys: list[Any] = left.get_legend_handles_labels()[0] + right.get_legend_handles_labels()[0]
     names = {"": IMPOSSIBLE, UNDECIDED: UNDECIDED}
     keys += [
-        Patch(label=names.get(w, f"{w} wins"), **_shade(w, colours)) for w in dict.fromkeys(winners)
+        Patch(label=names.get(w, key_text(f"{w} wins")), **_shade(w, colours))
+        for w in dict.fromkeys(winners)
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=5)
     caption = (
@@ -121,7 +129,7 @@ def _shade(winner: str, colours: Mapping[str, str]) -> dict[str, Any]:
 
 def _exponents(axes: Axes, x: NDArray, fits: xr.Dataset, group: str, colour: str) -> None:
     alpha, error, doubtful = (fits[n].to_numpy() for n in ("alpha", "alpha_error", "doubtful"))
-    for chosen, face, label in ((~doubtful, colour, group), (doubtful, "white", None)):
+    for chosen, face, label in ((~doubtful, colour, key_text(group)), (doubtful, "white", None)):
         chosen = chosen & np.isfinite(alpha)
         style: dict[str, Any] = {"fmt": "o", "color": colour, "mfc": face, "lw": 0.8}
         bars = axes.errorbar(x[chosen], alpha[chosen], error[chosen], label=label, **style)
@@ -137,7 +145,7 @@ def _final_concentrations(
     # Cascades end at different times.
     reached = curves["concentration"].notnull().any("species") | ~curves["possible"]
     last = curves.isel(time=np.flatnonzero(reached.all(curves["possible"].dims))[-1])
-    colours = group_colours(fits["species"].to_numpy().tolist())
+    colours = colours_in(study, groups_and_winners(fits))
     for group in fits["species"].to_numpy():
         present = fits[along][fits["status"].sel(species=group) != ""]
         one = last.sel(species=study.build({along: present[-1].item()}).groups()[group][-1])
@@ -167,7 +175,9 @@ def _exact_finals(axes: Axes, x: NDArray, study: CurvesStudy, along: str, values
         axes.plot(x, finals, label=r"exact $c_0(\infty)$", **style, **THEORY)
 
 
-def _over_a_plane(fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]) -> Plate:
+def _over_a_plane(
+    study: CurvesStudy, fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]
+) -> Plate:
     across, upward, *_ = layout.swept
     sheets, note = [(fixed, fits)], ""
     if name := layout.panels:
@@ -177,7 +187,7 @@ def _over_a_plane(fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]) -> Pl
         note = f" {len(sheets)} of {count} values of {name} are shown." * (count > len(sheets))
         note += f" All are at {assignments(fixed)}." * bool(fixed)
     groups = fits["species"].to_numpy().tolist()
-    rows = 1 + len(groups)
+    rows, known = 1 + len(groups), colours_in(study, groups_and_winners(fits))
     columns = len(sheets) if layout.panels else 2 if rows == 4 else rows
     figure, every = panels(rows * len(sheets), columns=columns, inches=MAP_INCHES)
     rulers = tuple(
@@ -188,11 +198,12 @@ def _over_a_plane(fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]) -> Pl
         row, sheet = divmod(index, len(sheets))
         where, data = sheets[sheet][0], sheets[sheet][1].transpose(upward, across, ...)
         if row == 0:
-            heading, (colours, marks) = "winner", _phase_cells(data)
+            heading, (colours, marks) = "winner", _phase_cells(data, known)
             shown = {"winner": data["winner"]}
         else:
             group = groups[row - 1]
-            heading, (colours, marks) = f"α, {group}", _exponent_cells(data.sel(species=group))
+            heading = f"α, {literal(group)}"
+            colours, marks = _exponent_cells(data.sel(species=group))
             shown = {column: data[name].sel(species=group) for column, name in TABLED.items()}
         marked |= _cells(axes, colours, marks | {IMPOSSIBLE: ~data["possible"].to_numpy()})
         x, y = np.meshgrid(data[across], data[upward])
@@ -207,8 +218,8 @@ def _over_a_plane(fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]) -> Pl
         EXPONENTS, ax=exponents, label=r"decay exponent $\alpha$", extend="max", aspect=35
     )
     keys: list[Any] = [
-        Patch(color=group_colours(groups)[group], label=f"{group} wins")
-        for group in groups
+        Patch(color=known[group], label=key_text(f"{group} wins"))
+        for group in groups_and_winners(fits)
         if (fits["winner"] == group).any()
     ]
     keys += [Line2D([], [], ls="", ms=5, label=n, **MARKS[n]) for n in MARKS if n in marked]
@@ -221,9 +232,8 @@ def _over_a_plane(fits: xr.Dataset, layout: Layout, fixed: dict[str, Any]) -> Pl
     return Plate("map", caption + note, figure, spots)
 
 
-def _phase_cells(fits: xr.Dataset) -> tuple[NDArray, dict[str, NDArray]]:
+def _phase_cells(fits: xr.Dataset, known: Mapping[str, str]) -> tuple[NDArray, dict[str, NDArray]]:
     winners = fits["winner"].to_numpy()
-    known = group_colours(fits["species"].to_numpy().tolist())
     colours = [[to_rgba(known.get(name, "white")) for name in row] for row in winners]
     return np.array(colours), {DOUBT: winners == UNDECIDED}
 

@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from ballistic.analysis.fitting.status import OK
 from ballistic.report.layout import spread
-from ballistic.report.species import MOST_PANELS, axis_label, title
-from ballistic.report.style import PALETTE, Plate, group_colours, literal, panels, shared_legend
+from ballistic.report.species import MOST_PANELS, axis_label, colours_in, key_text, title
+from ballistic.report.style import PALETTE, Plate, literal, panels, shared_legend
 from ballistic.studies import StudyResult
 from ballistic.studies.kinds.phase_diagram import PhaseDiagram
 from ballistic.studies.kinds.phase_diagram.plane import Plane
@@ -98,7 +98,7 @@ def _regions(axes: Axes, plane: Plane, vertices: pd.DataFrame, nodes: xr.DataArr
     # Larger values only ever make a model impossible, so one height for each column parts the two.
     heights = np.array([_highest_possible(plane, step) for step in steps.tolist()])
     named = np.where(pixels[..., 1] > heights[:, None], IMPOSSIBLE, phases)
-    colours = group_colours(list(plane.space.groups)) | {IMPOSSIBLE: "0.5"}
+    colours = colours_in(plane.settings, list(plane.space.teams)) | {IMPOSSIBLE: "0.5"}
     for name in np.unique(named).tolist():
         colour = colours[name]
         if name == IMPOSSIBLE:
@@ -109,10 +109,11 @@ def _regions(axes: Axes, plane: Plane, vertices: pd.DataFrame, nodes: xr.DataArr
             axes.contourf(x, y, region, [0.5, 1.5], colors=[colour], alpha=0.3)
         depth = distance_transform_edt(np.pad(named == name, 1), (4 / len(name), 1.5))[1:-1, 1:-1]
         i, j = np.unravel_index(depth.argmax(), depth.shape)
+        words = name if plane.settings.species else name.replace("_", " ")
         if depth.max() > ROOM_FOR_A_NAME * PIXELS:
-            axes.text(x[i], y[j], literal(name.replace("_", " ")), ha="center", va="center")
+            axes.text(x[i], y[j], literal(words), ha="center", va="center")
         else:
-            axes.fill([], [], color=colour, alpha=0.3, lw=0, label=literal(name.replace("_", " ")))
+            axes.fill([], [], color=colour, alpha=0.3, lw=0, label=key_text(words))
 
 
 def _highest_possible(plane: Plane, across: float) -> float:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ballistic.sampling import Request
 from ballistic.sampling.bullets import MAX_BULLETS, SpeedLaw, bullets_point, draw_paces
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
+from ballistic.studies.model_settings import refuse_model
 from ballistic.studies.values import Integer, Number
 
 if TYPE_CHECKING:
@@ -43,6 +44,11 @@ class BulletsStudy(Study):
         description="Speeds `uniform` on (0, 1), or with a `reciprocal` that is uniform on (1, 3). "
         "The latter's critical speed is 1/2 by symmetry, which tests the method.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_gun(cls, given: Any) -> Any:
+        return refuse_model(given, "a gun is a model of its own, with a law of speeds and no gaps")
 
     def dataset_names(self) -> tuple[str, ...]:
         return ("survivors", "survival", "volley")

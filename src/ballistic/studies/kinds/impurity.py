@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ballistic.model import MIN_TIME
 from ballistic.sampling import Request
 from ballistic.sampling.fast_impurity import MAX_W, MIN_W, fast_impurity_point
 from ballistic.sampling.probes import MAX_PROBE_TIME, probe_point
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
+from ballistic.studies.model_settings import refuse_model
 from ballistic.studies.values import Number, NumberSweep, Particles, Sweep, sweep_values
 
 if TYPE_CHECKING:
@@ -46,6 +47,15 @@ class ImpurityStudy(Study):
         (1.0002, 1.005),
         description="The range of w in which ln⟨t⟩ is fitted to ln β; by default the paper's.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_background(cls, given: Any) -> Any:
+        return refuse_model(
+            given,
+            "its methods rest on the triangles that velocities ±1 form under plain annihilation; "
+            "in another background, make the impurity a rare species of `curves`",
+        )
 
     @field_validator("w")
     @classmethod

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ballistic.analysis.fitting.status import Cause, Status
-from ballistic.model import Mixture, time_grid
+from ballistic.model import time_grid
+from ballistic.model.support import OBSTACLES
+from ballistic.sampling import Model
 from ballistic.studies.base import OK, Estimate, Source, Study, StudyResult
-from ballistic.studies.grid import ModelGrid
+from ballistic.studies.model_settings import ModelSettings
 from ballistic.studies.values import Integer, Number, Settings, Time, sweep_values
 
 if TYPE_CHECKING:
@@ -37,8 +39,14 @@ class Sphere(Settings):
     )
 
 
-class MeanFieldStudy(Study, ModelGrid):
+class MeanFieldStudy(Study, ModelSettings):
     """Mean-field decay curves, and how each species ends."""
+
+    unused: ClassVar[Mapping[str, str]] = {
+        "velocity_law": OBSTACLES["velocity_law", "mean field"],
+        "clusters": OBSTACLES["clusters", "mean field"],
+        **dict.fromkeys(("spacing", "triple"), OBSTACLES["spacing: lattice", "mean field"]),
+    }
 
     kind: Literal["mean-field"] = "mean-field"
     dimension: Annotated[Integer, Field(ge=1, le=50)] | None = Field(
@@ -51,7 +59,8 @@ class MeanFieldStudy(Study, ModelGrid):
     t_asymptotic: Annotated[Number, Field(ge=1e4, le=1e100)] = Field(
         1e40,
         description="When the long-time laws are read. Raise it if a species is undecided; lower "
-        "it to 1e8 to see a critical mixture before rounding tips it into a phase.",
+        "it to 1e8 to see a critical mixture before rounding tips it into a phase. Where "
+        "collisions have products, it is 10⁹ over the largest relative speed at most.",
     )
     closed_forms: bool = Field(
         False, description="Also measure each of the paper's closed forms, for the claims table."
@@ -62,7 +71,7 @@ class MeanFieldStudy(Study, ModelGrid):
         if (self.dimension is None) != (self.spheres is None):
             raise ValueError("dimension and spheres go together; give both or neither")
         if self.spheres is not None:
-            if self.parameters() or self.family != "symmetric":
+            if self.parameters() or self.family != "symmetric" or not self.is_plain():
                 raise ValueError("spheres set the whole model; remove the settings for a line")
             if not any(sphere.fraction for sphere in self.spheres):
                 raise ValueError("every sphere has fraction 0; give at least one a positive one")
@@ -70,6 +79,9 @@ class MeanFieldStudy(Study, ModelGrid):
         if points > MAX_POINTS:
             raise ValueError(f"the grid has {points:,} points; keep mean field to {MAX_POINTS:,}")
         return self
+
+    def scalars(self) -> dict[str, float | str]:
+        return {name: one for name, one in super().scalars().items() if name != "spacing"}
 
     def dataset_names(self) -> tuple[str, ...]:
         return ("curves", "closed_forms") if self.closed_forms else ("curves",)
@@ -105,28 +117,28 @@ class MeanFieldStudy(Study, ModelGrid):
 
     def _on_line(self) -> tuple[xr.Dataset, list[Estimate]]:
         from ballistic.analysis.mean_field.fates import mean_field_fates
-        from ballistic.theory import mean_field_line
+        from ballistic.theory.reactions import latest_mean_field, mean_field_of
 
         solved: list[xr.Dataset | None] = []
         estimates: list[Estimate] = []
         for point in self.grid():
-            if point.mixture is None:
+            if point.model is None:
                 solved.append(None)
-                status = Status("not a mixture: the fractions exceed 1", Cause.IMPOSSIBLE)
-                estimates.append(
-                    Estimate("alpha_fast", math.nan, math.nan, status, point.parameters)
+                status = Status(
+                    "not a mixture: the fractions or chances exceed 1", Cause.IMPOSSIBLE
                 )
+                quantity = "point" if self.species else "alpha_fast"
+                estimates.append(Estimate(quantity, math.nan, math.nan, status, point.parameters))
                 continue
-            solve = partial(mean_field_line, point.mixture)
-            solved.append(
-                fates := mean_field_fates(solve, time_grid(self.t_max), self.t_asymptotic)
-            )
-            estimates += _rows(fates, self._groups(point.mixture), point.parameters)
+            solve, late = partial(mean_field_of, point.model), latest_mean_field(point.model)
+            fates = mean_field_fates(solve, time_grid(self.t_max), min(self.t_asymptotic, late))
+            solved.append(fates)
+            estimates += _rows(fates, self._groups(point.model), point.parameters)
         return _on_grid(solved, self.axes()), estimates
 
-    def _groups(self, mixture: Mixture) -> dict[str, str]:
+    def _groups(self, model: Model) -> dict[str, str]:
         """Name the estimates of each species that occurs."""
-        present = [s for s, p in zip(mixture.species, mixture.fractions, strict=True) if p > 0]
+        present = [s for s in model.names if any(s in group for group in model.groups().values())]
         if self.family == "symmetric":
             return {species: _GROUPS[species] for species in present if species in _GROUPS}
         return {species: species for species in present}

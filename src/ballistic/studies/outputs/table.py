@@ -29,7 +29,7 @@ def table_text(estimates: Sequence[Estimate], *, causes: bool = True) -> bytes:
     parameters = parameter_names(estimates)
     lines: list[list[object]] = [[*parameters, *COLUMNS]]
     for row in estimates:
-        lines.append([row.parameters.get(name, "") for name in parameters])
+        lines.append([_cell(row.parameters.get(name, "")) for name in parameters])
         lines[-1] += [row.quantity, float(row.value), float(row.error), row.status]
         lines[-1].append(row.cause.label)
     return _text(x if causes else x[:-1] for x in lines)
@@ -38,13 +38,22 @@ def table_text(estimates: Sequence[Estimate], *, causes: bool = True) -> bytes:
 def dataset_text(dataset: xr.Dataset) -> bytes:
     """Return a table with a column for each variable of a dataset of one dimension."""
     columns = ([name, *column.to_numpy().tolist()] for name, column in dataset.data_vars.items())
-    return _text(zip(*columns, strict=True))
+    return _text(zip(*([*map(_cell, column)] for column in columns), strict=True))
 
 
 def _text(lines: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(lines)
     return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    """Mark text that a spreadsheet would take for a formula or a number, as spreadsheets do."""
+    if isinstance(value, str) and (
+        value.startswith(tuple("=+-@'")) or _number_or_text(value) != value
+    ):
+        return f"'{value}"
+    return value
 
 
 def has_causes(content: bytes) -> bool:
@@ -87,4 +96,4 @@ def _number_or_text(cell: str) -> float | str:
     try:
         return float(cell)
     except ValueError:
-        return cell
+        return cell.removeprefix("'")

@@ -63,6 +63,12 @@ class Aim:
         rival = {name: k for k, species in enumerate(self.space.rivals) for name in species}
         return [rival.get(group[0], NO_RIVAL) for group in self.groups]
 
+    @property
+    def teams(self) -> list[int]:
+        """The team that each of `groups` belongs to, or −1 if it never occurs."""
+        team = {name: k for k, species in enumerate(self.space.teams.values()) for name in species}
+        return [team.get(group[0], -1) for group in self.groups]
+
     def point(self, *, t_max: float, pool: int, seed: int, boxes: bool = False) -> Point:
         """`t_max` is in the cascades' units."""
         model, groups = self.space.model(self.place), self.groups

@@ -7,7 +7,7 @@ those are then added until the errors are small enough.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -191,7 +191,8 @@ class ByCascade(Search):
         levels = int(np.logical_and.accumulate(usable).sum())
         if min(levels_held(one, aim.rivals) for one in counts) < max(levels, FEWEST_LEVELS):
             raise GiveUpError(LOST)
-        outcome = Outcome(aim, exchange, counts, *Trajectory.of_pools(counts, aim.rivals, levels))
+        pools = Trajectory.of_pools(counts, aim.rivals, levels)
+        outcome = Outcome(aim, exchange, counts, *(replace(p, teams=aim.teams) for p in pools))
         last = np.nan_to_num(np.exp(outcome.large.groups[0, :, -1]))
         self._check_lead(dict(zip(aim.groups, last.tolist(), strict=True)))
         return outcome

@@ -107,7 +107,7 @@ class Space:
 
         def reading(k: int, velocity: float, name: str) -> Reading:
             weights = tuple(((k == j) - (k == last)) / sizes[k] for j in range(last))
-            named = {"species": name} if len(set(velocities)) < len(velocities) else {}
+            named = {"species": name} if model.variant.table else {}
             labels: dict[str, float | str] = {"velocity": velocity, **named}
             return Reading("fraction_critical", weights, (k == last) / sizes[k], labels)
 
@@ -147,6 +147,11 @@ class Space:
             return {s: (s,) for s in self.typical.names if any(s in g for g in groups.values())}
         return groups
 
+    @cached_property
+    def teams(self) -> dict[str, Species]:
+        """The `groups`, with those joined that never meet. Each can be a phase."""
+        return self.typical.teams(self.groups)
+
     @property
     def top_speed(self) -> float:
         """Half the largest relative speed."""
@@ -173,7 +178,8 @@ class Space:
 
     def between(self, names: Sequence[str]) -> Self:
         """Return the space with these groups as its rivals, and no others."""
-        groups = replace(self, rivals=()).groups
+        free = replace(self, rivals=())
+        groups = free.groups | free.teams
         if unknown := [name for name in names if name not in groups]:
             raise ValueError(f"there is no rival {unknown[0]!r}; choose from {', '.join(groups)}")
         return replace(self, rivals=tuple(groups[name] for name in names))
@@ -182,10 +188,9 @@ class Space:
         """Return a space of one number with each possible pair of rivals, in either order.
 
         Unless the rivals are known, mirror-symmetric models set the slower speeds against the
-        faster, and others each species against the rest.
+        faster, and others each velocity against the rest.
         """
-        groups = list(self.groups.values())
-        mirrored = any(len(group) > 1 for group in groups)
+        groups, mirrored = list(self.teams.values()), any(g[1:] for g in self.groups.values())
         sides = [sum(groups[:k], ()) for k in range(1, len(groups))] if mirrored else groups
         pairs = [self._against_the_rest(side) for side in sides if len(groups) > 1]
         pairs = [self.rivals] if self.rivals else pairs
@@ -196,8 +201,9 @@ class Space:
 
     def _evident_rivals(self) -> tuple[Species, ...]:
         if len(self.names) > 1:
-            return tuple(self.groups.values()) if len(self.groups) == len(self.names) + 1 else ()
-        if not self.only_fractions:
+            return tuple(self.teams.values()) if len(self.teams) == len(self.names) + 1 else ()
+        # In a table, the species that is added may turn into any other.
+        if not self.only_fractions or self.typical.variant.table:
             return ()
         first, last = (self.along(end).mixture for end in self.usual[0])
         gains = zip(first.species, first.fractions, last.fractions, strict=True)

@@ -111,8 +111,8 @@ class ByStream(Search):
         every = list(self.runs.values())
         places, runs = zip(*every[-count:], *every[:-count], strict=True)
         # When a further species drops out, the approach to the limit starts afresh.
-        groups = runs[count // 2].pool(self.space.groups)
-        last = zip(self.space.groups.values(), groups.rows[0, :, -1].tolist(), strict=True)
+        groups = runs[count // 2].pool(self.space.teams)
+        last = zip(self.space.teams.values(), groups.rows[0, :, -1].tolist(), strict=True)
         self._check_lead({group: each * len(group) for group, each in last})
         alone = remain_from(groups, self.directions + 1)
         latest = groups.times[-1] / 2 ** (MIN_OCTAVES + 2)

@@ -34,4 +34,4 @@ def findings(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _three_velocities(row: Row) -> bool:
-    return row.get("vary") == "p0" and not row.get("p1")
+    return row.get("vary") == "p0" and not row.get("p1") and row.get("p_plus") is None

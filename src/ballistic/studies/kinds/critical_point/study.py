@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ballistic.model.times import paper_window
 from ballistic.studies.base import Source, Study, StudyResult
@@ -48,9 +48,10 @@ class CriticalPointStudy(ModelSettings, Study):
     kind: Literal["critical-point"] = "critical-point"
     method: Method = "stream"
     vary: Names = Field(
-        description=f"The number of the model to locate: {', '.join(VARIABLE)}, or the weight of "
-        "one size of cluster, as in cluster_weight_3. A list of n numbers finds where n + 1 rivals "
-        "decay alike, and `fractions` finds where all of `velocities` do."
+        description=f"The number of the model to locate: {', '.join(VARIABLE)}; the weight of "
+        "one size of cluster, as in cluster_weight_3; or a table's parameter or share, as in "
+        "fraction_S. A list of n numbers finds where n + 1 rivals decay alike, and `fractions` "
+        "finds where all of `velocities` or `species` do."
     )
     rivals: Names | None = Field(
         None,
@@ -90,8 +91,10 @@ class CriticalPointStudy(ModelSettings, Study):
 
     @field_validator("vary")
     @classmethod
-    def _flat_names(cls, given: str | tuple[str, ...]) -> str | tuple[str, ...]:
-        names = tuple(map(cls.flat_name, sweep_values(given)))
+    def _flat_names(
+        cls, given: str | tuple[str, ...], info: ValidationInfo
+    ) -> str | tuple[str, ...]:
+        names = tuple(cls.flat_name(name, info.data.get("species")) for name in sweep_values(given))
         if len(set(names)) < len(names) or (ALL_FRACTIONS in names and len(names) > 1):
             raise ValueError("name each number once, or give `fractions` alone")
         return names if len(names) > 1 else names[0]
@@ -113,6 +116,8 @@ class CriticalPointStudy(ModelSettings, Study):
             varied = [str(name).casefold() for name in _listed(given.get("vary"))]
             if varied == [ALL_FRACTIONS] and (velocities := _listed(given.get("velocities"))):
                 return given | {"fractions": [1 / len(velocities)] * len(velocities)}
+            if varied == [ALL_FRACTIONS] and isinstance(species := given.get("species"), dict):
+                return given | {"fractions": {name: 1 / len(species) for name in species}}
         return given
 
     @property
@@ -154,7 +159,7 @@ class CriticalPointStudy(ModelSettings, Study):
             self._check_all_fractions()
         if isinstance(self.between, dict):
             for name in self.between:
-                if self.flat_name(name) not in self.varied:
+                if self.flat_name(name, self.species) not in self.varied:
                     raise ValueError(f"between has a range for {name}, which `vary` does not name")
         elif self.between and not self.along_a_line:
             first = self.varied[0] if self.varied else None
@@ -164,8 +169,8 @@ class CriticalPointStudy(ModelSettings, Study):
     def _check_all_fractions(self) -> None:
         if self.family != "general" or self.fractions_end:
             raise ValueError(
-                "`vary: fractions` takes a list of `velocities`, with `fractions` as a start at "
-                "most; for the other models list the numbers, as in `vary: [p0, p1]`"
+                "`vary: fractions` takes `velocities` or `species`, with `fractions` as a start "
+                "at most; for the other models list the numbers, as in `vary: [p0, p1]`"
             )
         if self.rivals:
             raise ValueError("rivals is set, but with `vary: fractions` all species are rivals")
@@ -176,8 +181,13 @@ class CriticalPointStudy(ModelSettings, Study):
                     "`vary: fractions` needs every species, those that are born too, among the "
                     "velocities and with a fraction above 0 to start from"
                 )
-            if len(model.names) < 2:
+            if not model.distribution.span:
                 raise ValueError("one velocity has no rival; give two or more")
+            if len(set(model.distribution.velocities)) < len(model.names):
+                raise ValueError(
+                    "species of one velocity never meet, so no point sets their ratio; in place of "
+                    "`vary: fractions`, list one share for each velocity but the last"
+                )
 
     def _check_space(self, row: Mapping[str, Any]) -> None:
         space, where = self.space(row), f"with {row or 'these settings'}"
@@ -191,14 +201,12 @@ class CriticalPointStudy(ModelSettings, Study):
                 )
         if not space.contains([low for low, _ in ranges]):
             raise ValueError(f"{where}, the ranges of `between` add up to more than 1; lower them")
-        groups = ", ".join(space.groups)
-        if count == 2 and not space.choices():
-            raise ValueError(
-                f"{where} there is only one speed, which has no rival; give p0, or p1 and epsilon"
-            )
+        groups = ", ".join(space.teams)
+        if (count == 2 and not space.choices()) or not space.top_speed:
+            raise ValueError(f"{where} {self.without_rivals()}")
         if (self.rivals or count > 2) and len(space.rivals) != count:
             remedy = (
-                f"give {count} of them as `rivals`" if len(space.groups) >= count else "vary fewer"
+                f"give {count} of them as `rivals`" if len(space.teams) >= count else "vary fewer"
             )
             raise ValueError(
                 f"{count - 1} varied number(s) can make {count} rivals decay alike, and {where} "
@@ -224,7 +232,7 @@ class CriticalPointStudy(ModelSettings, Study):
 
     def _asked(self) -> dict[str, Ends]:
         if isinstance(self.between, dict):
-            return {self.flat_name(name): ends for name, ends in self.between.items()}
+            return {self.flat_name(name, self.species): ends for name, ends in self.between.items()}
         return {self.varied[0]: self.between} if self.between else {}
 
     def ranges_on(self, space: Space) -> list[Ends]:

@@ -9,14 +9,13 @@ import xarray as xr
 from ballistic import theory
 from ballistic.analysis.curves import Resampled, point_curves
 from ballistic.analysis.decay.exponents import Decays
-from ballistic.analysis.decay.fates import species_level
+from ballistic.analysis.decay.fates import final_level
 from ballistic.analysis.decay.slopes import USABLE_RELATIVE_ERROR, local_slopes, window_fits
-from ballistic.analysis.decay.winner import winner
+from ballistic.analysis.decay.winner import UNDECIDED, winner
 from ballistic.analysis.fitting.resampling import row_error
 from ballistic.analysis.fitting.result import Measured, columns
 from ballistic.analysis.fitting.status import UNCERTAIN
 from ballistic.analysis.tables import VALUES
-from ballistic.model import POISSON
 from ballistic.sampling import Model
 from ballistic.studies.assembly import beside_exact
 from ballistic.studies.base import Estimate
@@ -46,13 +45,14 @@ def analyse_point(
     data = Resampled.of_tidy(replicas)
     symmetric = model.mirror is not None
     pooled = replace(data, may_have_twins=symmetric).pool(model.groups())
-    solved = model.is_plain and model.spacing == POISSON
-    exact = theory.exact_curves(model.mixture, data.times) if solved else None
+    exact = theory.solved_curves(model, data.times)
     slopes = local_slopes(data, slope_span)
     more = {"local_exponent": slopes[0], "local_exponent_error": row_error(slopes)}
     more["exact_concentration"] = np.full_like(slopes[0], np.nan) if exact is None else exact
     if mean_field:
-        more["mean_field_concentration"] = theory.mean_field_curves(model.mixture, data.times)
+        more["mean_field_concentration"] = theory.mean_field_of(
+            model, data.times
+        ).concentration.values
     curves = point_curves(replicas, **more)
 
     decays = Decays(pooled)
@@ -67,7 +67,9 @@ def analyse_point(
     if exact is not None:
         estimates += Estimate.rows(_deviation(curves, exact), parameters)
 
-    whole = {"winner": winner(pooled), "c0_final": final.value if final else np.nan}
+    if (best := winner(pooled)) == UNDECIDED and model.teams() != model.groups():
+        best = winner(data.pool(model.teams()))
+    whole = {"winner": best, "c0_final": final.value if final else np.nan}
     whole["c0_final_error"] = final.error if final else np.nan
     fits = {
         **columns("species", decays.laws),
@@ -87,9 +89,12 @@ def _limits(decays: Decays, data: Resampled, model: Model) -> Iterator[tuple[str
     base = "stationary" if "stationary" in decays.laws else next(iter(decays.laws))
     for group in (name for name in decays.laws if name != base):
         yield f"ratio_{group}_to_{base}", Measured.among(decays.ratio(group, base), "ratio")
-    if 0 in model.distribution.velocities:
-        stationary = model.mixture.species[model.mixture.velocities.index(0)]
-        yield "c0_final", Measured.among({"final": species_level(data, stationary)}, "final")
+    velocities = dict(zip(model.mixture.species, model.mixture.velocities, strict=True))
+    resting = [name for group in model.groups().values() for name in group if velocities[name] == 0]
+    if resting:
+        at_rest = np.sum([data[name] for name in resting], axis=0)
+        final = final_level(data.times, at_rest, data.rows.sum(axis=1) - at_rest)
+        yield "c0_final", Measured.among({"final": final}, "final")
 
 
 def _deviation(curves: xr.Dataset, exact: np.ndarray) -> dict[str, Measured]:

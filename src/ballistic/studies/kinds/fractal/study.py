@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ballistic.model import canonical
+from ballistic.model.support import OBSTACLES
 from ballistic.sampling import Model, Request
 from ballistic.studies.base import Source, Study, StudyResult
 from ballistic.studies.kinds.collapse.family import check_values
@@ -50,7 +51,14 @@ Times = Annotated[Sweep, BeforeValidator(_read_times, json_schema_input_type=Lon
 class FractalStudy(ModelSettings, Study):
     """The dimension of the surviving stationaries, and the length up to which it holds."""
 
-    unused: ClassVar[tuple[str, ...]] = ("p1", *SYMMETRIC_ONLY)
+    unused: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(
+            ("p1", *SYMMETRIC_ONLY),
+            "its estimators rest on the scaling of two rivals, each a speed that is alike in both "
+            "directions; for other models, count the survivors in boxes with `observe`",
+        ),
+        "velocity_law": OBSTACLES["velocity_law", "rivals"],
+    }
 
     kind: Literal["fractal"] = "fractal"
     method: Method = "stream"

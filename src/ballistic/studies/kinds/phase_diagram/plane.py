@@ -82,10 +82,8 @@ class Plane:
         for (name, span), (_, highest) in zip(self.spans.items(), space.widest, strict=True):
             if highest <= 1 < span.to:
                 raise ValueError(f"the plane has {name} up to {span.to:g}, but it cannot exceed 1")
-        if len(space.groups) < 2:
-            raise ValueError(
-                f"{where} there is only one speed, which has no rival; give p0, or p1 and epsilon"
-            )
+        if len(space.teams) < 2:
+            raise ValueError(f"{where} {self.settings.without_rivals()}")
         space.model(space.elsewhere).check("lifetimes")
         if method == "cascade":
             space.model(space.elsewhere).check("steered_cascade")

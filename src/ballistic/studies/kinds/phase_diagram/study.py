@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ballistic.model import MAX_TIME
 from ballistic.sampling import Model, Request
@@ -103,8 +103,13 @@ class PhaseDiagram(ModelSettings, Study):
 
     @field_validator("plane")
     @classmethod
-    def _check_names(cls, plane: dict[str, Span] | None) -> dict[str, Span] | None:
-        named = {cls.flat_name(name): span for name, span in (plane or {}).items()}
+    def _check_names(
+        cls, plane: dict[str, Span] | None, info: ValidationInfo
+    ) -> dict[str, Span] | None:
+        named = {
+            cls.flat_name(name, info.data.get("species")): span
+            for name, span in (plane or {}).items()
+        }
         if plane is not None and not len(plane) == len(named) == 2:
             raise ValueError("give two different numbers, each as in `p0: {from: 0, to: 0.4}`")
         if not named:
@@ -131,11 +136,11 @@ class PhaseDiagram(ModelSettings, Study):
             return {name: self.start_of(name) for name in self.plane}
         return {"p0": 1 / 3, "p_plus": 1 / 3}
 
-    def _check_one_family(self) -> None:
+    def _check_family(self) -> None:
         """Without a plane the study chooses the family, and says so before the model does."""
         given = [
             k
-            for k in ("p0", "p1", "epsilon", "p_plus", "mix", "velocities", "fractions")
+            for k in ("p0", "p1", "epsilon", "p_plus", "mix", "velocities", "species", "fractions")
             if getattr(self, k) is not None
         ]
         if given and not self.plane:
@@ -143,7 +148,7 @@ class PhaseDiagram(ModelSettings, Study):
                 f"{given[0]} is set, but without a `plane` the study maps all compositions of "
                 "the velocities −1, 0 and v_plus; remove it, or give a plane"
             )
-        super()._check_one_family()
+        super()._check_family()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -79,7 +79,7 @@ def run_traced(study: PhaseDiagram, source: Source, seed: int) -> StudyResult:
 
 def _map(plane: Plane, divisions: int, counts: Iterator[xr.Dataset]) -> tuple[Array, Array]:
     """Return each phase's score and last concentration, on (x, y, phase)."""
-    groups = plane.space.groups.values()
+    groups = plane.space.teams.values()
     found = np.full((2, (divisions + 1) ** 2, len(groups)), np.nan)
     for index, model in enumerate(plane.nodes(divisions)):
         if model:
@@ -94,7 +94,7 @@ def _map(plane: Plane, divisions: int, counts: Iterator[xr.Dataset]) -> tuple[Ar
 
 
 def _map_dataset(plane: Plane, scores: Array, concentration: Array) -> xr.Dataset:
-    steps, groups = np.linspace(0, 1, len(scores)), list(plane.space.groups)
+    steps, groups = np.linspace(0, 1, len(scores)), list(plane.space.teams)
     values = np.transpose([plane.values((step, step)) for step in steps.tolist()])
     names = dict(enumerate(groups)) | {NO_PHASE: ""}
     return xr.Dataset(

@@ -65,7 +65,7 @@ class Tracer:
 
     @property
     def phases(self) -> list[str]:
-        return list(self.plane.space.groups)
+        return list(self.plane.space.teams)
 
     def label(self, phases: Sequence[int]) -> str:
         return "/".join(sorted(self.phases[k] for k in phases))
@@ -185,7 +185,7 @@ class Tracer:
         return rounded
 
     def _with_rivals(self, space: Space, phases: Sequence[int]) -> Space | None:
-        rivals = tuple(self.plane.space.groups[self.phases[k]] for k in phases)
+        rivals = tuple(self.plane.space.teams[self.phases[k]] for k in phases)
         present = (
             {name for group in space.groups.values() for name in group} if space.has_room else ()
         )
