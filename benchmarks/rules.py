@@ -1,5 +1,6 @@
 """Coalescence, clusters and unit gaps on one core, beside a compiled heap with the same rule."""
 
+from collections.abc import Callable
 from functools import partial
 
 from ballistic.kernels.target import CPU_NAME
@@ -30,11 +31,11 @@ def heap(model: Model) -> int:
     return PAPER_PARTICLES
 
 
-def main() -> None:
+def compare(models: dict[str, Model], heap: Callable, is_right: Callable) -> None:
     print(f"CPU: {CPU_NAME}; t_max = {T_MAX:g}; a heap of {PAPER_PARTICLES:,} sites")
     print(f"{'Nanoseconds per site':42}  kernel  C++ heap   ratio")
-    for name, model in MODELS.items():
-        if not agrees_with_twin(model):
+    for name, model in models.items():
+        if not is_right(model):
             raise SystemExit(f"The heap gives wrong counts for {name}.")
         point = model.point(t_max=T_MAX, seed=1)
         cost = nanoseconds({"kernel": partial(replica, point), "heap": partial(heap, model)})
@@ -43,4 +44,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    compare(MODELS, heap, agrees_with_twin)

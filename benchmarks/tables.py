@@ -1,13 +1,12 @@
 """Tables of reactions on one core, beside a compiled heap that runs the same table."""
 
-from functools import partial
 from itertools import combinations
 
-from ballistic.kernels.target import CPU_NAME
 from ballistic.sampling import Model
 from ballistic.studies.model_settings import ModelSettings
 from benchmarks.baselines import run_heap_with_table, table_agrees_with_twin
-from benchmarks.kernel import PAPER_PARTICLES, T_MAX, nanoseconds, replica
+from benchmarks.kernel import PAPER_PARTICLES, T_MAX
+from benchmarks.rules import compare
 
 THREE = {"L": -1, "S": 0, "R": 1}
 
@@ -49,17 +48,5 @@ def heap(model: Model) -> int:
     return PAPER_PARTICLES
 
 
-def main() -> None:
-    print(f"CPU: {CPU_NAME}; t_max = {T_MAX:g}; a heap of {PAPER_PARTICLES:,} particles")
-    print(f"{'Nanoseconds per particle':42}  kernel  C++ heap   ratio")
-    for name, model in MODELS.items():
-        if not table_agrees_with_twin(model):
-            raise SystemExit(f"The heap gives wrong counts for {name}.")
-        point = model.point(t_max=T_MAX, seed=1)
-        cost = nanoseconds({"kernel": partial(replica, point), "heap": partial(heap, model)})
-        ratio = cost["heap"] / cost["kernel"]
-        print(f"  {name:40} {cost['kernel']:7.1f} {cost['heap']:9.1f} {ratio:6.1f}×")
-
-
 if __name__ == "__main__":
-    main()
+    compare(MODELS, heap, table_agrees_with_twin)

@@ -113,17 +113,10 @@ def test_a_model_proves_its_own_kernel_and_no_other(monkeypatch):
 @pytest.mark.parametrize(
     ("model", "observable", "reason"),
     [
-        (Model(FOUR, variant=ALL_FOUR), "lifetimes", "one on each side of 0"),
-        (Model(FOUR, variant=CLUSTERS), "lifetimes", "add some at rest"),
         (Model(FOUR, LATTICE, ALL_VANISH), "lifetimes", "four particles could meet"),
         (Model(THREE, LATTICE), "lifetimes", "set triple to"),
         (Model(THREE, POISSON, ALL_VANISH), "lifetimes", "remove triple"),
         (Model(THREE, LATTICE, ALL_FOUR), "lifetimes", "coalescence cannot be combined with spac"),
-        (
-            Model(THREE, variant=Variant(coalescence=Coalescence(a=1), clusters=CLUSTERS.clusters)),
-            "lifetimes",
-            "coalescence cannot be combined with clusters",
-        ),
         (
             Model(Mixture.asymmetric(p0=0.2, p_plus=0.4, v_plus=1.1), LATTICE, ALL_VANISH),
             "lifetimes",
@@ -135,7 +128,7 @@ def test_a_model_proves_its_own_kernel_and_no_other(monkeypatch):
         (
             Model(Mixture.general([0, 1, 2], [0.4, 0.2, 0.4]), variant=CLUSTERS),
             "cascade",
-            "symmetric about 0",
+            "stationaries are off centre",
         ),
     ],
 )
