@@ -10,11 +10,13 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from benchmarks.runs import ROOT, unpack_release
+from benchmarks.runs import CORES, ROOT, show, unpack_release
 
 MODELS: dict[str, dict[str, Any]] = {
     "three velocities": {"vary": "p0"},
@@ -48,26 +50,27 @@ print(json.dumps([alpha.value, alpha.error, time.process_time() - start]))
 """
 
 
-def cost(source: Path, model: dict[str, Any], seed: int) -> float:
-    study = {"name": "cost", "method": "cascade", "alpha_tolerance": ALPHA_TOLERANCE, **model}
-    command = [sys.executable, "-c", _SEARCH, json.dumps(study), str(seed)]
+def cost(source: Path, name: str, seed: int) -> float:
+    study = {"name": "cost", "method": "cascade", "alpha_tolerance": ALPHA_TOLERANCE}
+    command = [sys.executable, "-c", _SEARCH, json.dumps(study | MODELS[name]), str(seed)]
     environment = os.environ | {"PYTHONPATH": str(source / "src")}
     value, error, seconds = json.loads(subprocess.check_output(command, env=environment))
-    release = "now  " if source == ROOT else "0.2.0"
-    print(f"  seed {seed}, {release}: α = {value:.5f} ± {error:.5f} in {seconds:.0f} s", flush=True)
+    which = f"{name}, seed {seed}, {'now' if source == ROOT else '0.2.0'}"
+    print(f"  {which}: α = {value:.5f} ± {error:.5f} in {seconds:.0f} s", flush=True)
     return seconds * error**2
 
 
 def main() -> None:
-    seeds = [*map(int, sys.argv[1:])] or SEEDS
-    with tempfile.TemporaryDirectory() as folder:
-        release = unpack_release(Path(folder))
-        for name, model in MODELS.items():
-            print(name, flush=True)
-            ratios = [cost(ROOT, model, seed) / cost(release, model, seed) for seed in seeds]
-            ratio, each = geometric_mean(ratios), ", ".join(f"{one:.2f}" for one in ratios)
-            verdict = "meets" if ratio <= GOAL else "MISSES"
-            print(f"  {ratio:.2f} of the cost ({each}), which {verdict} the goal of {GOAL}")
+    cases = list(product(MODELS, [*map(int, sys.argv[1:])] or SEEDS))
+    # The two releases take turns on both cores, so that a slow spell of the machine hits both.
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(CORES) as pool:
+        sources = unpack_release(Path(folder)), ROOT
+        pairs = [[pool.submit(cost, source, *case) for source in sources] for case in cases]
+        ratios = [now.result() / then.result() for then, now in pairs]
+    for name in MODELS:
+        own = [ratio for ratio, case in zip(ratios, cases, strict=True) if case[0] == name]
+        print(f"{name}: {geometric_mean(own):.2f} ({', '.join(f'{one:.2f}' for one in own)})")
+    show("A search's cost for a given error of α", geometric_mean(ratios), GOAL, "geometric mean")
 
 
 if __name__ == "__main__":
