@@ -113,6 +113,16 @@ def mirror_of(distribution: Distribution, variant: Variant) -> tuple[int, ...] |
     return None
 
 
+def ruled_out(use: str) -> dict[str, str]:
+    """Return the settings that `OBSTACLES` keep from a use whatever their value, with the reason.
+
+    >>> list(ruled_out("mean field"))
+    ['velocity_law', 'clusters']
+    """
+    found = OBSTACLES.items()
+    return {name: reason for (name, other), reason in found if other == use and name.isidentifier()}
+
+
 def check_use(spacing: Spacing, variant: Variant, use: str) -> None:
     """Raise `InputError`, with the reason, if `OBSTACLES` keep a model from a use."""
     for name in departures(spacing, variant):

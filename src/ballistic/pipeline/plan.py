@@ -23,6 +23,7 @@ from ballistic.compute.tasks import (
 )
 from ballistic.compute.trials import measure
 from ballistic.config import Config
+from ballistic.model.support import has_species
 from ballistic.sampling import MIN_REPLICAS, Request, sampler_for
 from ballistic.sampling.lifetimes import MIN_REPLICA_LENGTH, SECONDS_PER_PARTICLE
 from ballistic.store import MissingReplicas, Store
@@ -152,7 +153,7 @@ def _excess(study: Study, requests: Sequence[Request]) -> str | None:
         )
         if each > MIN_REPLICA_LENGTH:
             reason += f" to reach t = {largest.point.t_max:.3g}; lower t_max"
-            if hasattr(study, "method") and not largest.point.variant.velocity_law:
+            if hasattr(study, "method") and has_species(largest.point.variant):
                 reason += ", or set `method: cascade`"
     times = float(f"{largest.particles / asked:.3g}")
     return (

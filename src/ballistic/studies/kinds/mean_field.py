@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.model import time_grid
-from ballistic.model.support import OBSTACLES
+from ballistic.model.support import OBSTACLES, ruled_out
 from ballistic.sampling import Model
 from ballistic.studies.base import OK, Estimate, Source, Study, StudyResult
 from ballistic.studies.model_settings import ModelSettings
@@ -43,8 +43,7 @@ class MeanFieldStudy(Study, ModelSettings):
     """Mean-field decay curves, and how each species ends."""
 
     unused: ClassVar[Mapping[str, str]] = {
-        "velocity_law": OBSTACLES["velocity_law", "mean field"],
-        "clusters": OBSTACLES["clusters", "mean field"],
+        **ruled_out("mean field"),
         **dict.fromkeys(("spacing", "triple"), OBSTACLES["spacing: lattice", "mean field"]),
     }
 

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from ballistic.model import MAX_TIME, Mixture, canonical
+from ballistic.model.support import ruled_out
 from ballistic.sampling import Model, Request
 from ballistic.studies.base import Estimate, Source, Study, StudyResult
 from ballistic.studies.kinds.collapse.family import check_values, gather_curves
@@ -17,7 +18,7 @@ DEFAULT_P0 = tuple(map(canonical, Range(start=0.175, to=0.34, count=12).values()
 class CollapseStudy(ModelSettings, Study):
     """The critical point, α, the crossover exponent and the tails of the scaling functions."""
 
-    unused: ClassVar[tuple[str, ...]] = ("velocity_law",)
+    unused: ClassVar[dict[str, str]] = ruled_out("rivals")
 
     kind: Literal["collapse"] = "collapse"
     p0: FractionSweep | None = Field(

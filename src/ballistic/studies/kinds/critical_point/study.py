@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from ballistic.model.support import ruled_out
 from ballistic.model.times import paper_window
 from ballistic.studies.base import Source, Study, StudyResult
 from ballistic.studies.model_settings import VARIABLE, Ends, ModelSettings
@@ -43,7 +44,7 @@ class CriticalPointStudy(ModelSettings, Study):
     """Where the winning species changes, and the decay exponent there."""
 
     adaptive: ClassVar[bool] = True
-    unused: ClassVar[tuple[str, ...]] = ("velocity_law",)
+    unused: ClassVar[dict[str, str]] = ruled_out("rivals")
 
     kind: Literal["critical-point"] = "critical-point"
     method: Method = "stream"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from ballistic.model import canonical
-from ballistic.model.support import OBSTACLES
+from ballistic.model.support import ruled_out
 from ballistic.sampling import Model, Request
 from ballistic.studies.base import Source, Study, StudyResult
 from ballistic.studies.kinds.collapse.family import check_values
@@ -57,7 +57,7 @@ class FractalStudy(ModelSettings, Study):
             "its estimators rest on the scaling of two rivals, each a speed that is alike in both "
             "directions; for other models, count the survivors in boxes with `observe`",
         ),
-        "velocity_law": OBSTACLES["velocity_law", "rivals"],
+        **ruled_out("rivals"),
     }
 
     kind: Literal["fractal"] = "fractal"

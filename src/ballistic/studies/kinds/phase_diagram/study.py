@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ballistic.model import MAX_TIME
+from ballistic.model.support import ruled_out
 from ballistic.sampling import Model, Request
 from ballistic.studies.base import Source, Study, StudyResult
 from ballistic.studies.kinds.phase_diagram.plane import Plane, Span
@@ -36,7 +37,7 @@ class PhaseDiagram(ModelSettings, Study):
     """Which species survives, over a plane of two numbers, and where the phases meet."""
 
     adaptive: ClassVar[bool] = True
-    unused: ClassVar[tuple[str, ...]] = ("velocity_law",)
+    unused: ClassVar[dict[str, str]] = ruled_out("rivals")
     tables: ClassVar[tuple[str, ...]] = ("boundaries",)
 
     kind: Literal["phase-diagram"] = "phase-diagram"
