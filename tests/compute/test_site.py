@@ -207,6 +207,6 @@ def test_a_file_is_read_however_it_was_saved(theirs, tmp_path, encoding):
 def test_a_walltime_from_the_file_limits_the_replicas_too(theirs, bench):
     theirs("slurm", {"walltime": "00:01:00"})
     point = make_point(bench.requests[0].point.distribution, t_max=1e10, seed=1)
-    source = bench.source(cluster="slurm", workers=1, host="127.0.0.1")
-    with source, pytest.raises(BallisticError, match="a walltime of 00:01:00"):
+    opened = bench.source(cluster="slurm", workers=1, host="127.0.0.1")
+    with opened as source, pytest.raises(BallisticError, match="a walltime of 00:01:00"):
         source.fetch([Request(point, 8)])

@@ -61,7 +61,7 @@ def answer(seed):
     return StudyResult([Estimate("alpha", float(seed), 0.1)], {"curves": curves})
 
 
-def save_plates(study, result, folder):
+def save_plates(study, result, folder, style):
     seed = int(result.estimates[0].value)
     for kind in "png", "pdf":
         (folder / f"plot{seed}.{kind}").write_text(str(seed))

@@ -98,9 +98,10 @@ def _with_deviations(rows: list[Estimate]) -> list[Estimate]:
 
 
 def _stacked(tables: Mapping[int, xr.Dataset]) -> xr.Dataset:
+    spell = int if max(tables) < 2**63 else str  # a seed may be too large for any array of integers
     (row,) = next(iter(tables.values())).dims
     parts = [
-        table.assign(seed=(row, np.full(table.sizes[row], str(seed)), {"long_name": "seed"}))
+        table.assign(seed=(row, np.full(table.sizes[row], spell(seed)), {"long_name": "seed"}))
         for seed, table in tables.items()
     ]
     filled = [part.drop_vars([row], errors="ignore") for part in parts if part.sizes[row]]

@@ -137,7 +137,7 @@ def test_no_transition_in_range_is_reported(settings, tmp_path):
         ({"vary": "p0", "rivals": "stationary"}, "give 2 of them"),
         ({"vary": "p0", "rivals": ["stationary", "fast", "fast"]}, "more than once"),
         ({"vary": ["p0", "p_plus"], "between": {"p0": [0.6, 1], "p_plus": [0.6, 1]}}, "add up"),
-        ({"vary": "fractions"}, "list of `velocities`"),
+        ({"vary": "fractions"}, "takes `velocities`"),
         ({"vary": "fractions", "velocities": [1]}, "no rival"),
         ({"vary": "fractions", "velocities": [0, 1, 2], "fractions": [1, 0, 0]}, "above 0"),
         ({"vary": "fractions", "velocities": [k * k for k in range(9)]}, "9 rivals"),

@@ -75,8 +75,8 @@ def test_the_exact_curve_is_only_for_poisson_gaps_and_can_catch_a_wrong_one(monk
 
     assert deviations(spacing="uniform") == []
     assert deviations(particles=1e7)[0] < 4.5
-    exact = theory.exact_curves
-    monkeypatch.setattr(theory, "exact_curves", lambda *args: 1.01 * exact(*args))
+    exact = theory.solved_curves
+    monkeypatch.setattr(theory, "solved_curves", lambda *args: 1.01 * exact(*args))
     assert deviations(particles=1e7)[0] > 10
 
 
