@@ -110,3 +110,8 @@ def test_rivals_that_a_third_species_outlasts_have_no_transition(tmp_path):
     inside = {"vary": "p0", "p1": 0.15, "epsilon": 0.5, "between": {"from": 0.02, "to": 0.2}}
     result, _ = run(tmp_path, rivals=["stationary", "slow"], tolerance=0.02, **inside)
     assert {row.cause for row in result.estimates} == {Cause.NO_TRANSITION}
+
+
+def test_a_ring_of_one_number_has_the_places_that_earlier_releases_stored():
+    ring = Ring(np.array([0.5916]), np.array([[0.0107]])).snapped()
+    assert ring.places() == [[0.58059375], [0.59159375], [0.60259375]]

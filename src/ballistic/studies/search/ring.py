@@ -45,7 +45,9 @@ class Ring:
 
     def snapped(self) -> Self:
         narrowest = float(f"{np.linalg.svdvals(self.axes)[-1]:.1e}")
-        centre, axes = (np.round(x / (narrowest * SNAP)) for x in (self.centre, self.axes))
+        # A single radius takes that round value itself, as in the runs that stores already hold.
+        axes = np.array([[narrowest]]) if self.axes.size == 1 else self.axes
+        centre, axes = (np.round(x / (narrowest * SNAP)) for x in (self.centre, axes))
         return type(self)(centre * narrowest * SNAP, axes * narrowest * SNAP)
 
     def room(self, space: Space) -> float:
