@@ -8,6 +8,7 @@ import sys
 from contextlib import nullcontext
 from unittest.mock import patch
 
+import matplotlib
 import numpy as np
 import pytest
 from fontTools.ttLib import TTFont
@@ -85,6 +86,9 @@ def test_the_shortcuts_for_fonts_work_and_are_left_out_once_they_do_not(monkeypa
 
 @pytest.mark.parametrize("text", ["α = 2/3", "Größe"])
 def test_a_font_that_is_cut_twice_keeps_the_right_glyphs(text):
+    if not fonts.renumbers_glyphs():
+        assert matplotlib.__version_info__ < (3, 11, 2)
+        pytest.skip("this matplotlib's fonts are cut once")
     path = findfont("DejaVu Sans")
     glyphs, whole = {get_font(path).get_char_index(ord(sign)) for sign in text}, TTFont(path)
 

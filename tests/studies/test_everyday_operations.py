@@ -11,7 +11,17 @@ from ballistic.sampling import make_point, sample_replicas
 from ballistic.studies import InProcess, study_class, study_kinds
 from ballistic.studies.outputs import write_result
 
+
+@ballistic.observable
+def movers(survivors):
+    return {
+        "c": (survivors.velocity != 0).sum(),
+        "each": np.bincount(survivors.velocity > 0, minlength=2),
+    }
+
+
 SMALL = {
+    "observe": {"observable": movers, "p0": [0, 0.25], "particles": 1, "times": [1, 16]},
     "curves": {"p0": [0.1, 0.7], "p1": [0, 0.4], "epsilon": 0.5, "particles": 1, "t_max": 256},
     "critical-point": {"vary": "p1", "epsilon": [0.5], "tolerance": 0.01, "budget": 3e8},
     "collapse": {"p0": [0.2, 0.23, 0.27, 0.3], "particles": 1, "t_max": 256},

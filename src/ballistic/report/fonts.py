@@ -50,12 +50,22 @@ def shortcuts_work() -> bool:
     return False
 
 
+@cache
+def renumbers_glyphs() -> bool:
+    """Tell whether matplotlib says where a cut font has each glyph. 3.11.0 does not."""
+    cut = import_module(_EMBEDDING).get_glyphs_subset
+    with patch.object(subset, "load_font", _load), suppress(AttributeError):
+        return bool(_common_part(cut, font_manager.findfont("DejaVu Sans")))
+    return False
+
+
 @contextmanager
 def _shortcuts() -> Iterator[None]:
     cut = import_module(_EMBEDDING).get_glyphs_subset
+    quick = partial(_cut_twice, cut) if renumbers_glyphs() else cut
     with (
         patch.object(subset, "load_font", _load),
-        patch(f"{_EMBEDDING}.get_glyphs_subset", partial(_cut_twice, cut)),
+        patch(f"{_EMBEDDING}.get_glyphs_subset", quick),
         patch.object(MathTextParser, "parse", _parse_once),
     ):
         yield
