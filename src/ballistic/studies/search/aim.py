@@ -1,7 +1,7 @@
 """What a set of steered cascades is asked for, and what it says about the next set."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -52,6 +52,11 @@ class Aim:
         )
 
     @property
+    def meeting_time(self) -> float:
+        """When the nearest velocities meet, in the cascades' units."""
+        return self.space.meeting_time(self.place) * self.unit
+
+    @property
     def groups(self) -> list[Species]:
         """The space's groups, and then each species that never occurs."""
         groups = list(self.space.groups.values())
@@ -60,19 +65,18 @@ class Aim:
     @property
     def rivals(self) -> list[int]:
         """The rival that each of `groups` belongs to."""
-        rival = {name: k for k, species in enumerate(self.space.rivals) for name in species}
+        rival = _index_of(self.space.rivals)
         return [rival.get(group[0], NO_RIVAL) for group in self.groups]
 
     @property
     def teams(self) -> list[int]:
         """The team that each of `groups` belongs to, or −1 if it never occurs."""
-        team = {name: k for k, species in enumerate(self.space.teams.values()) for name in species}
+        team = _index_of(self.space.teams.values())
         return [team.get(group[0], -1) for group in self.groups]
 
     def point(self, *, t_max: float, pool: int, seed: int, boxes: bool = False) -> Point:
         """`t_max` is in the cascades' units."""
-        model, groups = self.space.model(self.place), self.groups
-        group = {name: k for k, species in enumerate(groups) for name in species}
+        model, group = self.space.model(self.place), _index_of(self.groups)
         course = Course(
             [group[s] for s in model.names], self.rivals, self._gains(), self.ratios, boxes
         )
@@ -113,7 +117,7 @@ class Aim:
         share = LONGEST_STEP / max(trajectory.distance.max(), LONGEST_STEP)
         logs = trajectory.log_concentration[0] + (1 - share) * trajectory.departure[0]
         levels = np.arange(len(trajectory.times))
-        knots = levels[::LEVELS_PER_AIM] if len(levels) < 3 else levels[:-1:LEVELS_PER_AIM]
+        knots = levels[:-1:LEVELS_PER_AIM]
         # Straight lines between the knots follow the ratios, but not their noise.
         lines = np.transpose([np.interp(levels, knots, unit) for unit in np.eye(len(knots))])
         ratios = np.exp(np.linalg.lstsq(lines, log_ratios(logs, len(step)).T)[0])
@@ -155,6 +159,11 @@ class Exchange:
         """Return the error that the rate brings to a weighted sum of the numbers' shifts."""
         rows = shift @ self.rows @ weights
         return float(np.hypot(row_error(rows), BEND * rows[0] * (len(rows) > 1)))
+
+
+def _index_of(parts: Iterable[Species]) -> dict[str, int]:
+    """Return which of some parts each species is in."""
+    return {name: k for k, species in enumerate(parts) for name in species}
 
 
 def _rounded(rows: Sequence[Array] | Array, digits: int) -> list[list[float]]:

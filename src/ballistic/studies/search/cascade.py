@@ -81,8 +81,7 @@ class Outcome:
 
     @cached_property
     def fixed(self) -> FixedPoint:
-        meeting = self.aim.space.meeting_time(self.aim.place) * self.aim.unit
-        return fixed_point(self.large, self.small, meeting_time=meeting)
+        return fixed_point(self.large, self.small, meeting_time=self.aim.meeting_time)
 
     def position(self, weights: Array) -> Measured:
         """Return a weighted sum of the numbers' critical values."""
@@ -175,7 +174,7 @@ class ByCascade(Search):
 
     def _pilot(self, aim: Aim) -> Request:
         shortest = aim.first_time * 2 ** (FEWEST_LEVELS - 1)
-        t_max = min(max(shortest, 2**10 * self._meeting(aim)), self._last_time(aim))
+        t_max = min(max(shortest, 2**10 * aim.meeting_time), self._last_time(aim))
         point = aim.point(t_max=t_max, pool=PILOT_POOL * self._scale, seed=self.seed)
         return Request(point, MIN_REPLICAS)
 
@@ -204,13 +203,10 @@ class ByCascade(Search):
         self._targets = [one for one in targets if one.found.status.cause != Cause.CROSSOVER]
         return [(found, wanted) for _, found, wanted in self._targets if not found.error <= wanted]
 
-    def _meeting(self, aim: Aim) -> float:
-        return self.space.meeting_time(aim.place) * aim.unit
-
     def _last_time(self, aim: Aim, pilot: Trajectory | None = None) -> float:
         """Given a pilot, return the time that the position alone needs."""
         # Leaves a plateau of the usual length after the nearest velocities have met.
-        plateau = FIT_AFTER_MEETING * PLATEAU_AFTER_FIT * self._meeting(aim)
+        plateau = FIT_AFTER_MEETING * PLATEAU_AFTER_FIT * aim.meeting_time
         many = self.directions > 1 and len(self.space.typical.names) > 4
         least = max(MAX_CASCADE_TIME if many else LEAST_TIME, plateau * 2**13)
         if pilot:

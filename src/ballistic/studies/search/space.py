@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ballistic.model.distribution import FRACTION_DECIMALS
 from ballistic.model.times import meeting_time
-from ballistic.sampling import Model
+from ballistic.sampling import Model, Request
 from ballistic.studies.model_settings import END_MARGIN, Ends, ModelSettings
 
 MOST_RIVALS = 8
@@ -163,6 +163,10 @@ class Space:
 
     def meeting_time(self, place: Place) -> float:
         return meeting_time(set(self.model(place).distribution.velocities))
+
+    def replica_particles(self, t_max: float) -> int:
+        """Return the particles in one of the stream's replicas of the typical model."""
+        return Request(self.typical.point(t_max=t_max, seed=0), 1).particles
 
     def contains(self, place: Place) -> bool:
         ends = self.limits(place)

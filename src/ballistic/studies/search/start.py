@@ -17,7 +17,7 @@ from ballistic.analysis.curves import Resampled
 from ballistic.analysis.fitting.resampling import Array
 from ballistic.analysis.fitting.status import Cause, Status
 from ballistic.model import MAX_TIME, MIN_TIME
-from ballistic.sampling import MIN_REPLICAS, Request
+from ballistic.sampling import MIN_REPLICAS
 from ballistic.studies.search.base import NO_TRANSITION, GiveUpError, Search, rival_curves
 from ballistic.studies.search.ring import TOWARDS_A_SIDE, Ring
 from ballistic.studies.search.space import Space, overlap
@@ -109,10 +109,7 @@ def stage_times(space: Space, end: float) -> list[float]:
 
 def stage_replicas(space: Space, time: float) -> list[int]:
     """Return the replicas at each place of a ring. More directions need more."""
-    directions, each = (
-        len(space.names),
-        Request(space.typical.point(t_max=time, seed=0), 1).particles,
-    )
+    directions, each = len(space.names), space.replica_particles(time)
     centre, around = (
         max(MIN_REPLICAS, math.ceil(cones * (directions - 1) * 2 * space.top_speed * time / each))
         for cones in (CENTRE_CONES, RING_CONES)

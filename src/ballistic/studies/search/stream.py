@@ -16,7 +16,7 @@ from ballistic.analysis.fitting.corrections import MIN_OCTAVES
 from ballistic.analysis.fitting.result import Measured
 from ballistic.analysis.fitting.status import OK, SLOW_CORRECTION, UNMET, Cause, Status
 from ballistic.model import MAX_TIME
-from ballistic.sampling import MIN_REPLICAS, Request
+from ballistic.sampling import MIN_REPLICAS
 from ballistic.studies.search import start
 from ballistic.studies.search.base import OUT_OF_BUDGET, GiveUpError, Search, rival_curves
 from ballistic.studies.search.ring import Ring
@@ -99,7 +99,7 @@ class ByStream(Search):
         """At the limit of time the replicas go on doubling, and may take all that is left."""
         yield from CENTRE_REPLICAS
         count = CENTRE_REPLICAS[-1]
-        each = Request(self.space.typical.point(t_max=t_max, seed=0), 1).particles
+        each = self.space.replica_particles(t_max)
         while t_max >= self.goal.t_limit:
             affordable = (self.goal.budget - self.particles) / (each * (1 + (places - 1) / 4))
             more = int(min(count, affordable) if self.goal.exhaust else count) // 4 * 4
@@ -157,16 +157,14 @@ def first_time(space: Space) -> float:
 def step_particles(space: Space, time: float) -> int:
     """Return the particles of the first step with runs of some length."""
     replicas = CENTRE_REPLICAS[0] * (4 + 2 * math.comb(len(space.names) + 1, 2)) // 4
-    return Request(space.typical.point(t_max=time, seed=0), replicas).particles
+    return replicas * space.replica_particles(time)
 
 
 def least_particles(space: Space) -> int:
     """Return what a search of several numbers spends up to its first value."""
     *stages, first = start.stage_times(space, first_time(space))
     return step_particles(space, first) + sum(
-        Request(space.typical.point(t_max=time, seed=0), replicas).particles
-        for time in stages
-        for replicas in start.stage_replicas(space, time)
+        sum(start.stage_replicas(space, time)) * space.replica_particles(time) for time in stages
     )
 
 
